@@ -1,0 +1,1 @@
+"""Gap filling and alarms for sensor streams. The public surface is the `gapwatch` command."""

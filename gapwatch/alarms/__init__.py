@@ -1,0 +1,1 @@
+"""From raw signals to alarms: calibration, thresholds and the life of an alarm."""

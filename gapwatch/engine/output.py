@@ -1,0 +1,57 @@
+"""What the engine says."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from gapwatch.alarms.event import Alarm
+from gapwatch.arrays import Array, Floats, Ints
+
+STATUSES = ("observed", "filled", "missing", "revised")
+OBSERVED, FILLED, MISSING, REVISED = range(len(STATUSES))
+
+
+class Bins(NamedTuple):
+    """Rows of the bins table. Each array but `names` is (rows,); NaN is an empty cell."""
+
+    names: Array  # of str
+    sensor: Ints  # index into `names`
+    time: Ints
+    value: Floats
+    status: Ints  # index into STATUSES
+    expected: Floats
+    lower: Floats
+    upper: Floats
+    score: Floats
+
+    def where(self, which: Array | slice) -> "Bins":
+        return Bins(self.names, *(column[which] for column in self[1:]))
+
+
+Cause = Literal["late", "future", "bad_value", "bad_time", "bad_name", "too_many_sensors"]
+
+
+class Rejects(NamedTuple):
+    """Readings that were refused for one cause."""
+
+    rows: Ints  # positions in what was fed
+    cause: Cause
+    reason: str
+
+
+class Notice(NamedTuple):
+    """Advice for the log. Show those with the same `topic` once, or now and then."""
+
+    topic: str
+    text: str
+
+
+@dataclass
+class Output:
+    """Within each list, the entries of one sensor are in the order in which they were decided."""
+
+    bins: list[Bins] = field(default_factory=list)
+    revisions: list[Bins] = field(default_factory=list)
+    alarms: list[Alarm] = field(default_factory=list)
+    rejects: list[Rejects] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    readings: int = 0  # how many were taken

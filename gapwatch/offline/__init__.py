@@ -1,0 +1,1 @@
+"""Work on files: replay, evaluation, tuning and training."""

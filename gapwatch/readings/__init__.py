@@ -1,0 +1,1 @@
+"""Payloads and files, read into columns. One format a file."""
