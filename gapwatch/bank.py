@@ -91,11 +91,18 @@ class Bank:
         for _, part in self.parts():
             part.resize(size)
 
-    def remove(self, rows: Ints) -> None:
-        """Drop rows. The last rows move into the holes, so that little is copied."""
+    def remove(self, rows: Ints) -> Ints:
+        """Drop rows, and return where each of the others is now.
+
+        The last rows move into the holes, so that little is copied.
+        """
+        places = np.arange(self.size)
         size = self.size - len(rows)
-        self._move(np.setdiff1d(np.arange(size, self.size), rows), np.sort(rows[rows < size]))
+        moved = np.setdiff1d(places[size:], rows)
+        places[moved] = np.sort(rows[rows < size])
+        self._move(moved, places[moved])
         self.resize(size)
+        return places
 
     def _move(self, sources: Ints, targets: Ints) -> None:
         for name, layout in self._layouts.items():
@@ -112,6 +119,13 @@ class Bank:
                 getattr(self, name).swapaxes(0, axis)[rows] = layout.fill
         for _, part in self.parts():
             part.reset(rows)
+
+    def clear(self) -> None:
+        """Start over, with what a group shares too."""
+        for name, layout in self._layouts.items():
+            getattr(self, name)[...] = layout.fill
+        for _, part in self.parts():
+            part.clear()
 
     def adopt(self, other: "Bank", sources: Ints, targets: Ints) -> None:
         """Take over rows from a bank built under other settings, wherever the two are alike."""

@@ -19,6 +19,15 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
 UNITS = {"w": WEEK, "d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": MILLISECOND}
+ROUND_DURATIONS = (
+    *(count * MILLISECOND for count in (1, 2, 5, 10, 20, 50, 100, 200, 250, 500)),
+    *(
+        count * unit
+        for unit in (SECOND, MINUTE)
+        for count in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)
+    ),
+    *(count * HOUR for count in (1, 2, 3, 4, 6, 8, 12, 24)),
+)
 
 NEVER = -(2**62)  # before every time and bin number, with room left to subtract
 SATURDAY, SUNDAY = 5, 6
@@ -55,6 +64,11 @@ def describe_duration(duration: int) -> str:
         if duration >= 2 * size:
             return f"{round(duration / size)} {name}"
     return "1 second" if duration == SECOND else f"{duration / SECOND:.3g} seconds"
+
+
+def round_duration_up(duration: int) -> int:
+    """The shortest round duration that is longer."""
+    return next((size for size in ROUND_DURATIONS if size > duration), (duration // DAY + 1) * DAY)
 
 
 def to_local(times: Ints, timezone: str) -> Ints:

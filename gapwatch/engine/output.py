@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from gapwatch.alarms.event import Alarm
-from gapwatch.arrays import Array, Floats, Ints
+from gapwatch.arrays import Array, Bools, Floats, Ints
 
 STATUSES = ("observed", "filled", "missing", "revised")
 OBSERVED, FILLED, MISSING, REVISED = range(len(STATUSES))
@@ -22,6 +22,7 @@ class Bins(NamedTuple):
     lower: Floats
     upper: Floats
     score: Floats
+    publish: Bools  # False where the rule keeps the row off the topic and out of the files
 
     def where(self, which: Array | slice) -> "Bins":
         return Bins(self.names, *(column[which] for column in self[1:]))

@@ -1,0 +1,44 @@
+"""The `gapwatch` command. Each subcommand has a file, which imports its work only when it runs."""
+
+import os
+import sys
+
+import typer
+
+from gapwatch.cli import replay
+from gapwatch.errors import InputError
+
+app = typer.Typer(
+    help="Fill the gaps in sensor streams, and raise alarms that explain themselves.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(replay.replay)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"gapwatch {version('gapwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    # The matrices here are small: threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def main() -> None:
+    try:
+        app(prog_name="gapwatch")
+    except InputError as error:
+        print(f"gapwatch: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,69 @@
+"""Moves sensors into the lanes of new settings, with all they have learned that still applies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gapwatch.arrays import Ints
+from gapwatch.calendar import NEVER
+from gapwatch.engine.binning import Held
+from gapwatch.engine.intake import Intake
+from gapwatch.engine.lane import Lane
+from gapwatch.engine.roster import NO_ROW
+from gapwatch.settings.rules import Rule
+
+
+def hand_over(
+    old: Intake, old_rules: Sequence[Rule], new: Intake, new_rules: Sequence[Rule]
+) -> set[str]:
+    """Returns the names of the sensors and groups that keep their state."""
+    meanings: dict[object, int] = {}
+    before, after = (
+        np.array([meanings.setdefault(_meaning(rule), len(meanings)) for rule in rules])
+        for rules in (old_rules, new_rules)
+    )
+    lane_of_rule = np.where([rule.ignore for rule in new_rules], -1, new.lane_of_rule)
+    kept: set[str] = set()
+    for source in old.lanes:
+        rules = np.fromiter(map(new.find_rule, source.roster.names), np.int64)
+        same, lanes = before[source.roster.rules] == after[rules], lane_of_rule[rules]
+        for number in np.unique(lanes[lanes >= 0]).tolist():
+            sensors = np.flatnonzero(lanes == number)
+            _move(source, new.lanes[number], sensors, rules[sensors], same[sensors])
+        kept.update(source.roster.names[same].tolist())
+        if source.rule.group and same.any():
+            kept.add(source.rule.group)
+    for lane in new.lanes:
+        # A lane carries on from its sensor that is furthest behind; `floor` holds back the rest.
+        lane.sealed = lane.closed = int(lane.roster.floor.min()) if lane.roster.size else NEVER
+    new.index()
+    return kept
+
+
+def _meaning(rule: Rule) -> object:
+    """What must stay the same for a sensor's past to say anything about its future."""
+    return rule.bin, rule.timezone, rule.aggregate, rule.group, rule.ignore
+
+
+def _move(source: Lane, target: Lane, sensors: Ints, rules: Ints, same: Ints) -> None:
+    old, new = source.roster, target.roster
+    placed = new.enrol(old.names[sensors].tolist(), rules)
+    new.adopt(old, sensors[same], placed[same])
+    new.rules[placed], new.latest[placed], new.row[placed] = rules, old.latest[sensors], NO_ROW
+    if source.closed > NEVER:
+        floors = source.grid.starts(np.maximum(old.floor[sensors], source.closed))
+        new.floor[placed] = target.grid.bins(floors)
+
+    renumbered = np.full(old.size, -1)
+    renumbered[sensors] = placed
+    held = source.pending.held
+    sensor, _, time, value = held.where(renumbered[held.sensor] >= 0)
+    target.pending.add(Held(renumbered[sensor], target.grid.bins(time), time, value))
+
+    rows = np.sort(old.row[sensors[same]])
+    if len(rows := rows[rows != NO_ROW]):
+        targets = target.stages.size + np.arange(len(rows))
+        target.stages.resize(target.stages.size + len(rows))
+        target.stages.adopt(source.stages, rows, targets)
+        target.stages.sensor[targets] = renumbered[source.stages.sensor[rows]]
+        new.row[target.stages.sensor[targets]] = targets

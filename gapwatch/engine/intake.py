@@ -1,0 +1,166 @@
+"""Which lane each sensor is in, and which readings are refused, and why."""
+
+from collections.abc import Mapping, Sequence
+from itertools import repeat
+
+import numpy as np
+
+from gapwatch.arrays import Bools, Ints, kernel
+from gapwatch.calendar import DAY, NEVER, describe_duration, format_duration, round_duration_up
+from gapwatch.engine.binning import Held
+from gapwatch.engine.lane import Lane
+from gapwatch.engine.output import Cause, Notice, Output, Rejects
+from gapwatch.readings.columns import Readings
+from gapwatch.settings.engine import EngineSettings
+from gapwatch.settings.rules import Matcher
+
+_EARLIEST, _LATEST = -62_091 * DAY, 120_530 * DAY  # the years 1800 and 2300
+_MOST_AHEAD = 100_000  # readings held for a sensor whose clock is far ahead of the others'
+_LANE = 2**32  # a place is lane * _LANE + the sensor's number in that lane
+_UNKNOWN = -1
+
+
+class Intake:
+    def __init__(self, settings: EngineSettings, files: Mapping[str, bytes]) -> None:
+        self._limits, self._rules = settings.limits, settings.rules
+        self.find_rule = Matcher(self._rules).find
+        self.places: dict[str, int] = {}
+        self.lanes: list[Lane] = []
+        self.lane_of_rule: list[int] = []
+        numbers: dict[tuple[object, ...], int] = {}
+        for rule in self._rules:
+            key = tuple(rule.shared.values())
+            if key not in numbers and not rule.ignore:
+                numbers[key] = len(self.lanes)
+                self.lanes.append(Lane(rule, self._rules, files))
+            self.lane_of_rule.append(numbers.get(key, _UNKNOWN))
+        self._ignoring = np.array([rule.ignore for rule in self._rules])
+        self._sentinels = sorted({value for rule in self._rules for value in rule.missing_values})
+
+    def index(self) -> None:
+        """Look the sensors up afresh, after the lanes' rosters have changed."""
+        self.places = {}
+        for number, lane in enumerate(self.lanes):
+            places = range(number * _LANE, number * _LANE + lane.roster.size)
+            self.places.update(zip(lane.roster.names.tolist(), places, strict=True))
+
+    def screen(self, readings: Readings, output: Output) -> Ints:
+        """The positions of the readings that are fit to move the watermark."""
+        keep = ~np.isnan(readings.value)
+        if self._ignoring.any() or self._sentinels:
+            rules = np.fromiter(map(self.find_rule, readings.names), np.int64)[readings.sensor]
+            keep &= ~self._ignoring[rules]
+            for value in self._sentinels:
+                listed = np.array([value in rule.missing_values for rule in self._rules])
+                keep &= ~(listed[rules] & (readings.value == value))
+
+        def refuse(bad: Bools, cause: Cause, reason: str) -> None:
+            if (bad := bad & keep).any():
+                output.rejects.append(Rejects(np.flatnonzero(bad), cause, reason))
+                keep[bad] = False
+
+        limits, time = self._limits, readings.time
+        lengths = np.fromiter(map(len, readings.names), np.int64, len(readings.names))
+        refuse((lengths == 0)[readings.sensor], "bad_name", "the sensor's name is empty")
+        reason = f"the sensor's name is longer than limits.name_length ({limits.name_length})"
+        refuse((lengths > limits.name_length)[readings.sensor], "bad_name", reason)
+        refuse(np.isinf(readings.value), "bad_value", "the value is not a finite number")
+        if readings.stamp is not None:
+            reason = (
+                "the time is in the future: later than the record's own timestamp by more than "
+                f"limits.ahead ({format_duration(limits.ahead)})"
+            )
+            refuse((readings.stamp > 0) & (time > readings.stamp + limits.ahead), "future", reason)
+        refuse((time < _EARLIEST) | (time > _LATEST), "bad_time", "the year is not in 1800 to 2299")
+        return np.flatnonzero(keep)
+
+    def take(self, readings: Readings, marks: Ints, rows: Ints, output: Output) -> None:
+        """Hand readings to their lanes. `marks` is the watermark at each, `rows` its position."""
+        lanes, sensors = np.divmod(self._place(readings), _LANE)
+        if (homeless := lanes == _UNKNOWN).any():
+            reason = (
+                f"no room for another sensor: limits.sensors is {self._limits.sensors} a "
+                f"partition, and limits.group_size is {self._limits.group_size}"
+            )
+            output.rejects.append(Rejects(rows[homeless], "too_many_sensors", reason))
+            output.notices.append(Notice("full", reason))
+        for number in np.flatnonzero(np.bincount(lanes + 1)[1:]).tolist():
+            lane, mine = self.lanes[number], np.flatnonzero(lanes == number)
+            time = readings.time[mine]
+            held = Held(sensors[mine], lane.grid.bins(time), time, readings.value[mine])
+            refused = self._late(lane, held, marks[mine], rows[mine], output)
+            refused |= self._runaway(lane, held, marks[mine], rows[mine], output)
+            np.maximum.at(lane.roster.latest, held.sensor, np.maximum(held.time, marks[mine]))
+            held = held.where(~refused) if refused.any() else held
+            lane.pending.add(held)
+            output.readings += len(held.time)
+
+    def _place(self, readings: Readings) -> Ints:
+        names = readings.names
+        places = np.fromiter(map(self.places.get, names, repeat(_UNKNOWN)), np.int64, len(names))
+        new = readings.sensor[places[readings.sensor] == _UNKNOWN]
+        if len(new):
+            codes = list(dict.fromkeys(new.tolist()))  # in order of arrival
+            self._enrol([names[code] for code in codes])
+            places[codes] = [self.places.get(names[code], _UNKNOWN) for code in codes]
+        return places[readings.sensor]
+
+    def _enrol(self, names: Sequence[str]) -> None:
+        joining: dict[int, dict[str, int]] = {}
+        for name in names:
+            if len(self.places) >= self._limits.sensors:
+                break
+            rule = self.find_rule(name)
+            number = self.lane_of_rule[rule]
+            lane, rules = self.lanes[number], joining.setdefault(number, {})
+            sensor = lane.roster.size + len(rules)
+            if lane.rule.group is None or sensor < self._limits.group_size:
+                self.places[name], rules[name] = number * _LANE + sensor, rule
+        for number, rules in joining.items():
+            self.lanes[number].roster.enrol(list(rules), list(rules.values()))
+
+    def _late(self, lane: Lane, held: Held, marks: Ints, rows: Ints, output: Output) -> Bools:
+        passed = lane.grid.bins(np.maximum(marks - lane.rule.grace, _EARLIEST))
+        late = held.bin < np.maximum(
+            np.maximum(passed, lane.sealed), lane.roster.floor[held.sensor]
+        )
+        if late.any():
+            grace = format_duration(lane.rule.grace)
+            reason = f"too late: its bin had closed, with a grace of {grace}"
+            output.rejects.append(Rejects(rows[late], "late", reason))
+            # Idle ticks close bins that the watermark has not reached.
+            now = np.maximum(marks[late], lane.grid.starts(held.bin[late] + 1) + lane.rule.grace)
+            delays = now - held.time[late]
+            name = lane.roster.names[held.sensor[late][delays.argmax()]]
+            enough = format_duration(round_duration_up(int(delays.max())))
+            text = (
+                f"readings of {name!r} came up to {describe_duration(int(delays.max()))} late and "
+                f'were rejected; grace = "{enough}" in its rule would keep them (it is {grace} now)'
+            )
+            output.notices.append(Notice(f"late {grace} {enough}", text))
+        return late
+
+    def _runaway(self, lane: Lane, held: Held, marks: Ints, rows: Ints, output: Output) -> Bools:
+        """Readings far ahead of the other sensors wait for them, but not in any number."""
+        ahead = (marks > NEVER) & (held.time > marks + self._limits.ahead + 2 * lane.rule.bin)
+        runs = _count_runs(held.sensor, ahead, lane.roster.ahead)
+        if (persistent := np.flatnonzero(runs == 10)).size:
+            at = persistent[0]
+            text = (
+                f"the clock of {lane.roster.names[held.sensor[at]]!r} is "
+                f"{describe_duration(int(held.time[at] - marks[at]))} ahead of the other sensors; "
+                "its readings are held until they get there"
+            )
+            output.notices.append(Notice("ahead", text))
+        if (refused := runs > _MOST_AHEAD).any():
+            reason = f"in the future: {_MOST_AHEAD} readings in a row were far ahead of the others"
+            output.rejects.append(Rejects(rows[refused], "future", reason))
+        return refused
+
+
+@kernel
+def _count_runs(sensors: Ints, flags: Bools, counts: Ints) -> Ints:
+    runs = np.empty(len(sensors), np.int64)
+    for i, s in enumerate(sensors):
+        runs[i] = counts[s] = counts[s] + 1 if flags[i] else 0
+    return runs

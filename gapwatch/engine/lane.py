@@ -1,0 +1,162 @@
+"""A lane is the sensors that share a bin width, a grace and their choice of models, or one group."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from gapwatch.alarms.event import Alarm
+from gapwatch.alarms.silence import NEVER_SILENT
+from gapwatch.arrays import Array, Ints
+from gapwatch.bank import nest, unnest
+from gapwatch.block import Block, Context, measure_gaps, usable
+from gapwatch.calendar import NEVER, describe_duration, format_time
+from gapwatch.engine.binning import AGGREGATES, Cells, Pending, aggregate
+from gapwatch.engine.output import OBSERVED, Bins, Output
+from gapwatch.engine.roster import CROWD, NO_ROW, Roster
+from gapwatch.engine.stages import Stages
+from gapwatch.settings.rules import Rule
+
+_BLOCK_CELLS = 2**18  # large enough to hide Python's share, small enough to bound the scratch
+
+
+class Lane:
+    def __init__(self, rule: Rule, rules: Sequence[Rule], files: Mapping[str, bytes]) -> None:
+        self.rule, self.grid = rule, rule.grid
+        self.roster = Roster(self.grid)
+        self.pending = Pending()
+        self.stages = Stages(rule, rules, Context(self.grid, rule.group, files))
+        self.sealed = NEVER  # bins before this one take no more readings
+        self.closed = NEVER  # and those before this one have been through the stages
+        self._aggregates = np.array([AGGREGATES.index(rule.aggregate) for rule in rules])
+        self._reaches = np.array([rule.reach for rule in rules])
+        self._silences = np.array([_allowed_silence(rule) for rule in rules])
+
+    def seal(self, time: int) -> None:
+        """Take no more readings for the bins that end by `time`."""
+        self.sealed = max(self.sealed, self.grid.bin(time))
+
+    def close(self, before: int, output: Output) -> int:
+        """Close the next block of bins, short of `before`. Returns its size in cells."""
+        roster = self.roster
+        start = min(self._next_in_use(), before)
+        stop = min(before, start + max(1, _BLOCK_CELLS // max(roster.size, 1)))
+        methods = self._aggregates[roster.rules]
+        cells = aggregate(self.pending.take(stop), methods, roster.meter_time, roster.meter_value)
+        self.closed = stop
+        self.watch_silence(cells, stop, output)
+
+        admitted, left_out = roster.admit(cells, roster.size if self.rule.group else CROWD)
+        if len(left_out.bin):
+            output.bins.append(self._unmodelled(left_out))
+            cells = cells.where(
+                ~np.isin(cells.sensor, left_out.sensor)
+                | (cells.bin > roster.first_bin[cells.sensor])
+            )
+        # A group's members must be the same throughout a block.
+        joins = np.unique(admitted.bin).tolist() if self.rule.group else []
+        for low, high in pairwise(sorted({start, *joins, stop})):
+            self._add_rows(admitted.where((low <= admitted.bin) & (admitted.bin < high)))
+            part = cells.where((low <= cells.bin) & (cells.bin < high)) if joins else cells
+            self._step(np.arange(low, high), part, output)
+        return (stop - start) * roster.size
+
+    def _next_in_use(self) -> int:
+        """The first open bin that has anything to publish: long outages are skipped."""
+        reach = self._reaches[self.roster.rules[self.stages.sensor]]
+        if (self.stages.last + reach).max(initial=NEVER) >= self.closed > NEVER:
+            return self.closed
+        return int(self.pending.held.bin.min(initial=-NEVER))
+
+    def _add_rows(self, admitted: Cells) -> None:
+        sensors, roster, first = admitted.sensor, self.roster, self.stages.size
+        if not len(sensors):
+            return
+        self.stages.resize(first + len(sensors))
+        self.stages.sensor[first:], roster.row[sensors] = (
+            sensors,
+            np.arange(first, self.stages.size),
+        )
+        # Those that were left out of a crowd now learn their first bin, which is already published.
+        waited = sensors[roster.first_bin[sensors] < admitted.bin]
+        missed = Cells(waited, roster.first_bin[waited], roster.first_value[waited])
+        for number in np.unique(missed.bin):
+            self._step(np.array([number]), missed.where(missed.bin == number), Output(), True)
+
+    def _step(self, bins: Ints, cells: Cells, output: Output, cells_only: bool = False) -> None:
+        roster, sensors = self.roster, self.stages.sensor
+        readings = np.full((len(bins), len(sensors)), np.nan)
+        readings[cells.bin - bins[0], roster.row[cells.sensor]] = cells.value
+        values, rules = usable(readings), roster.rules[sensors]
+        live, gap = measure_gaps(bins, values, self.stages.last, self._reaches[rules])
+        live &= ~np.isnan(values) if cells_only else bins[:, None] >= roster.floor[sensors]
+        if not (used := live.any(axis=1)).all():
+            bins, readings, values, live, gap = (
+                a[used] for a in (bins, readings, values, live, gap)
+            )
+        if len(bins):
+            names, seeds = roster.names[sensors], roster.seeds[sensors]
+            block = Block(self.grid, bins, values, live, gap, names, seeds, rules)
+            self.stages.step(block, readings, output)
+
+    def _unmodelled(self, cells: Cells) -> Bins:
+        count = len(cells.bin)
+        status, empty = np.full(count, OBSERVED), np.full(count, np.nan)
+        names, times = self.roster.names[cells.sensor], self.grid.starts(cells.bin)
+        wanted = self.stages.wanted(self.roster.rules[cells.sensor], status)
+        return Bins(
+            names, np.arange(count), times, cells.value, status, empty, empty, empty, empty, wanted
+        )
+
+    def watch_silence(self, cells: Cells, before: int, output: Output, now: int = NEVER) -> None:
+        """Raise and resolve `silent`. An idle tick gives `now`; otherwise bins set the time."""
+        allowed = self._silences[self.roster.rules]
+        events = self.roster.silence.step(cells.sensor, cells.bin, before, allowed)
+        if not len(events):
+            return
+        sensors, decided, first, firing = events.T
+        times, starts = np.maximum(self.grid.starts(decided + 1), now), self.grid.starts(first)
+        columns = (self.roster.names[sensors], times, starts, firing)
+        for name, time, since, fired in zip(*(column.tolist() for column in columns), strict=True):
+            away = describe_duration(time - since)
+            reason = (
+                f"{name} has sent nothing for {away}, since {format_time(since)}."
+                if fired
+                else f"{name} is reporting again."
+            )
+            state = ("resolved", "firing")[fired]
+            output.alarms.append(
+                Alarm(
+                    sensor=name, kind="silent", state=state, time=time, since=since, reason=reason
+                )  # type: ignore[arg-type]
+            )
+
+    def remove(self, sensors: Ints) -> None:
+        """Forget sensors that hold no readings."""
+        rows = self.roster.row[sensors]
+        self.stages.remove(rows[rows != NO_ROW])
+        self.roster.row[self.stages.sensor] = np.arange(self.stages.size)
+        renumbered = self.roster.remove(sensors)
+        self.stages.sensor[:] = renumbered[self.stages.sensor]
+        self.pending.held.sensor[:] = renumbered[self.pending.held.sensor]
+
+    def export(self) -> dict[str, Array]:
+        return (
+            {"position": np.array([self.sealed, self.closed])}
+            | nest("roster", self.roster.export())
+            | nest("pending", self.pending.export())
+            | nest("stages", self.stages.export())
+        )
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        self.sealed, self.closed = arrays["position"].tolist()
+        self.roster.restore(unnest("roster", arrays))
+        self.pending.restore(unnest("pending", arrays))
+        self.stages.resize(len(arrays["stages/sensor"]))
+        self.stages.restore(unnest("stages", arrays))
+
+
+def _allowed_silence(rule: Rule) -> int:
+    if rule.silent_after is not None:
+        return max(1, -(-rule.silent_after // rule.bin))
+    return NEVER_SILENT if rule.hold else 0

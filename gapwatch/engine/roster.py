@@ -1,0 +1,91 @@
+"""Who is in a lane: the little that is known of every sensor, whether or not it has models yet."""
+
+from collections.abc import Mapping, Sequence
+from zlib import crc32
+
+import msgspec
+import numpy as np
+
+from gapwatch.alarms.silence import Silence
+from gapwatch.arrays import Array, Bools, Ints, kernel
+from gapwatch.bank import Bank, per_sensor
+from gapwatch.calendar import NEVER, Grid
+from gapwatch.engine.binning import Cells
+
+# While this many sensors with models have reported in just one bin, further new ones get theirs
+# with their second. So a flood of one-off ids costs little memory and causes no flood of fills.
+CROWD = 1_000
+
+NO_ROW = -1
+
+
+def seeds_of(names: Sequence[str]) -> Ints:
+    encoded = (name.encode(errors="replace") for name in names)
+    return np.fromiter(map(crc32, encoded), np.int64, len(names))
+
+
+class Roster(Bank):
+    def __init__(self, grid: Grid) -> None:
+        super().__init__()
+        self.names = per_sensor(dtype=object, fill="")
+        self.seeds = per_sensor(dtype=np.int64)
+        self.rules = per_sensor(dtype=np.int64)
+        self.row = per_sensor(dtype=np.int64, fill=NO_ROW)  # in the lane's models
+        self.latest = per_sensor(dtype=np.int64, fill=NEVER)  # time of the newest reading
+        self.ahead = per_sensor(dtype=np.int64)  # readings in a row from far past the watermark
+        self.floor = per_sensor(dtype=np.int64, fill=NEVER)  # earlier bins closed in another lane
+        self.observed = per_sensor(dtype=np.int64)  # how many bins had readings
+        self.first_bin = per_sensor(dtype=np.int64)
+        self.first_value = per_sensor()
+        self.meter_time = per_sensor(dtype=np.int64, fill=NEVER)  # the previous reading, for `rate`
+        self.meter_value = per_sensor()
+        self.silence = Silence(grid.bins_per_day)
+
+    def enrol(self, names: Sequence[str], rules: Sequence[int] | Ints) -> Ints:
+        first = self.size
+        self.resize(first + len(names))
+        self.names[first:], self.seeds[first:], self.rules[first:] = names, seeds_of(names), rules
+        return np.arange(first, self.size)
+
+    def admit(self, cells: Cells, crowd: int) -> tuple[Cells, Cells]:
+        """Count the cells. Returns those with which a sensor gets models, and those that are left
+        without, each in order of bin."""
+        new = cells.where(self.observed[cells.sensor] < 2)
+        admitted = left_out = new
+        if len(new.bin):
+            new = new.where(np.argsort(new.bin, kind="stable"))
+            first = self.observed[new.sensor] == 0
+            order = np.flatnonzero(first)[::-1]  # of a sensor's cells, the earliest is written last
+            self.first_bin[new.sensor[order]] = new.bin[order]
+            self.first_value[new.sensor[order]] = new.value[order]
+            verdicts = _admit(new.sensor, self.observed.copy(), self.row != NO_ROW, crowd)
+            admitted, left_out = map(new.where, verdicts)
+        self.observed += np.bincount(cells.sensor, minlength=self.size)
+        return admitted, left_out
+
+    def export(self) -> dict[str, Array]:
+        names = np.frombuffer(msgspec.json.encode(self.names.tolist()), np.uint8)
+        return super().export() | {"names": names}
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        names = np.array(msgspec.json.decode(arrays["names"].tobytes()), object)
+        self.resize(len(names))
+        super().restore({**arrays, "names": names})
+
+
+@kernel
+def _admit(sensors: Ints, observed: Ints, modelled: Bools, crowd: int) -> tuple[Bools, Bools]:
+    admitted, left_out = np.zeros(len(sensors), np.bool_), np.zeros(len(sensors), np.bool_)
+    unproven = 0
+    for s in range(len(observed)):
+        unproven += modelled[s] and observed[s] == 1
+    for i, s in enumerate(sensors):
+        observed[s] += 1
+        if modelled[s]:
+            unproven -= observed[s] == 2
+        elif observed[s] > 1 or unproven < crowd:
+            admitted[i] = modelled[s] = True
+            unproven += observed[s] == 1
+        else:
+            left_out[i] = True
+    return admitted, left_out

@@ -1,0 +1,17 @@
+"""The keys of a sensor rule that steer filling."""
+
+from typing import Annotated
+
+from pydantic import Field, PlainSerializer, PlainValidator
+
+from gapwatch.fillers import FILLERS
+from gapwatch.options import Choice, Options
+
+FillerChoice = Annotated[Choice, PlainValidator(FILLERS.choose), PlainSerializer(Choice.spelled)]
+
+
+class FillOptions(Options):
+    filler: FillerChoice = Field(default_factory=lambda: FILLERS.choose("auto"))
+    min: float | None = None
+    max: float | None = None
+    hold: bool = False
