@@ -2,10 +2,11 @@
 
 import os
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 
 import typer
 
-from gapwatch.cli import replay
 from gapwatch.errors import InputError
 
 app = typer.Typer(
@@ -15,7 +16,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(replay.replay)
+evaluate = typer.Typer(help="Compare methods on your own data.", no_args_is_help=True)
+app.add_typer(evaluate, name="evaluate")
+
+_COMMANDS = ("run", "replay", "demo", "send", "inspect", "check", "tune", "feedback", "train")
+for _name in (*_COMMANDS, "evaluate_fills", "evaluate_alarms"):
+    if find_spec(f"{__name__}.{_name}"):
+        _function = getattr(import_module(f"{__name__}.{_name}"), _name)
+        (app if _name in _COMMANDS else evaluate).command(_name.split("_")[-1])(_function)
 
 
 def _show_version(asked: bool) -> None:
