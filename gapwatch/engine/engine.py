@@ -22,7 +22,7 @@ from gapwatch.engine.intake import Intake
 from gapwatch.engine.lane import Lane
 from gapwatch.engine.output import Notice, Output
 from gapwatch.engine.retirement import Retirement
-from gapwatch.engine.roster import CROWD, NO_ROW, seeds_of
+from gapwatch.engine.roster import seeds_of
 from gapwatch.engine.watermark import Watermark
 from gapwatch.fillers.base import Band
 from gapwatch.readings.columns import Readings
@@ -106,11 +106,9 @@ class Engine:
             lane.sealed = int(held[held < lane.grid.bin(due)].max(initial=lane.sealed - 1)) + 1
         self._close(output)
         for lane in self.lanes:
-            # A reading in a bin that is still open is no silence, if it is overdue or not.
             before = lane.grid.bin(self.now - lane.rule.grace)
             lane.watch_silence(_NO_CELLS, before, output, self.now)
-        if self._retirement.earliest(self.lanes, self.now - elapsed, crowded=True) <= self.now:
-            self._retire(self.now - self.settings.backlog_wait, output)
+        self._retire(self.now - self.settings.backlog_wait, output)
         return self._track(output)
 
     def finish(self) -> Output:
@@ -200,21 +198,19 @@ class Engine:
 
     def _take(self, readings: Readings, marks: Ints, rows: Ints, output: Output) -> None:
         """Hand readings to the lanes, pausing wherever sensors may be due to be forgotten."""
-        unproven = sum(int((lane.roster.observed < 2).sum()) for lane in self.lanes)
-        waiting = any((lane.roster.row == NO_ROW).any() for lane in self.lanes)
-        crowded = waiting or unproven + len(readings.names) > CROWD
         start = 0
         while start < len(marks):
-            due = self._retirement.earliest(self.lanes, self.watermark, crowded)
-            stop = start + int(np.searchsorted(marks[start:], due))
-            if stop == start:
+            deadline = self._retirement.next_deadline(self.lanes, self.watermark)
+            if deadline <= marks[start]:
                 self._advance(int(marks[start]))
                 self._retire(self.watermark, self._close(output))
                 continue
-            part = slice(start, stop)
+            newcomers = not all(map(self._intake.places.__contains__, readings.names))
+            pause = min(deadline, self._retirement.horizon(int(marks[start]), newcomers))
+            part = slice(start, int(np.searchsorted(marks, pause)))
             self._intake.take(readings[part], marks[part], rows[part], output)
-            self._advance(int(marks[stop - 1]))
-            start = stop
+            self._advance(int(marks[part.stop - 1]))
+            start = part.stop
 
     def _retire(self, now: int, output: Output) -> None:
         gone: dict[str, int] = {}

@@ -49,7 +49,8 @@ def _move(source: Lane, target: Lane, sensors: Ints, rules: Ints, same: Ints) ->
     old, new = source.roster, target.roster
     placed = new.enrol(old.names[sensors].tolist(), rules)
     new.adopt(old, sensors[same], placed[same])
-    new.rules[placed], new.latest[placed], new.row[placed] = rules, old.latest[sensors], NO_ROW
+    new.rules[placed], new.row[placed] = rules, NO_ROW
+    new.arrived[placed], new.latest[placed] = old.arrived[sensors], old.latest[sensors]
     if source.closed > NEVER:
         floors = source.grid.starts(np.maximum(old.floor[sensors], source.closed))
         new.floor[placed] = target.grid.bins(floors)

@@ -90,7 +90,9 @@ class Intake:
             held = Held(sensors[mine], lane.grid.bins(time), time, readings.value[mine])
             refused = self._late(lane, held, marks[mine], rows[mine], output)
             refused |= self._runaway(lane, held, marks[mine], rows[mine], output)
-            np.maximum.at(lane.roster.latest, held.sensor, np.maximum(held.time, marks[mine]))
+            heard = np.maximum(held.time, marks[mine])
+            np.minimum.at(lane.roster.arrived, held.sensor, heard)
+            np.maximum.at(lane.roster.latest, held.sensor, heard)
             held = held.where(~refused) if refused.any() else held
             lane.pending.add(held)
             output.readings += len(held.time)

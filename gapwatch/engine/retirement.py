@@ -7,12 +7,13 @@ follows from the input alone, so batching does not change who is remembered.
 import numpy as np
 
 from gapwatch.arrays import Ints
-from gapwatch.calendar import HOUR, NEVER
+from gapwatch.calendar import HOUR
 from gapwatch.engine.lane import Lane
 from gapwatch.engine.roster import NO_ROW
 from gapwatch.settings.engine import EngineSettings
 
 _LEAST_BINS = 100  # a monthly reading in daily bins is not retired
+_ONE_OFF = 2 * HOUR  # for an id that was seen once, in a crowd of such ids
 
 
 class Retirement:
@@ -23,30 +24,29 @@ class Retirement:
 
         # By rule. Nobody goes before their last bin is published.
         reaches = [max(rule.reach, _LEAST_BINS) for rule in settings.rules]
-        self._modelled = after(settings.forget_after, reaches)
-        self._one_off = after(min(settings.forget_after, 2 * HOUR), [_LEAST_BINS] * len(reaches))
+        self._regular = after(settings.forget_after, reaches)
+        self._one_off = after(min(settings.forget_after, _ONE_OFF), [_LEAST_BINS] * len(reaches))
 
     def times(self, lane: Lane) -> Ints:
         """When each of the lane's sensors goes, unless it reports."""
+        early, regular = self._deadlines(lane)
+        return np.where(lane.roster.row == NO_ROW, early, regular)
+
+    def next_deadline(self, lanes: list[Lane], now: int) -> int:
+        """The first time after `now` at which someone may go, however far bins have been closed."""
+        deadlines = np.concatenate([times for lane in lanes for times in self._deadlines(lane)])
+        return int(deadlines[deadlines > now].min(initial=np.iinfo(np.int64).max))
+
+    def horizon(self, now: int, newcomers: bool) -> int:
+        """No reading from `now` on sets a deadline before this."""
+        return now + int((self._one_off if newcomers else self._regular).min())
+
+    def _deadlines(self, lane: Lane) -> tuple[Ints, Ints]:
         roster = lane.roster
-        one_off = (roster.row == NO_ROW) & (roster.observed == 1)
-        one_off &= roster.latest < lane.grid.start(lane.closed) if lane.closed > NEVER else False
-        away = np.where(one_off, self._one_off[roster.rules], self._modelled[roster.rules])
-        return _next_hour(roster.latest + away)
-
-    def earliest(self, lanes: list[Lane], now: int, crowded: bool) -> int:
-        """A time after `now`, before which nobody can go: not even sensors yet to appear."""
-        shortest = (self._one_off if crowded else self._modelled).min()
-        soonest = now + shortest
-        for lane in lanes:
-            roster = lane.roster
-            maybe_one_off = crowded & (roster.observed < 2) & (roster.row == NO_ROW)
-            away = np.where(
-                maybe_one_off, self._one_off[roster.rules], self._modelled[roster.rules]
-            )
-            soonest = (roster.latest + away).min(initial=soonest)
-        return int(max(_next_hour(soonest), _next_hour(now + 1)))
+        regular = _full_hour(roster.latest + self._regular[roster.rules])
+        early = _full_hour(roster.arrived + self._one_off[roster.rules])
+        return np.where(roster.latest - roster.arrived < lane.rule.bin, early, regular), regular
 
 
-def _next_hour(time: Ints | int) -> Ints:
-    return -(-np.asarray(time) // HOUR) * HOUR
+def _full_hour(times: Ints) -> Ints:
+    return -(-times // HOUR) * HOUR

@@ -31,7 +31,8 @@ class Roster(Bank):
         self.seeds = per_sensor(dtype=np.int64)
         self.rules = per_sensor(dtype=np.int64)
         self.row = per_sensor(dtype=np.int64, fill=NO_ROW)  # in the lane's models
-        self.latest = per_sensor(dtype=np.int64, fill=NEVER)  # time of the newest reading
+        self.arrived = per_sensor(dtype=np.int64, fill=-NEVER)  # when it was first heard
+        self.latest = per_sensor(dtype=np.int64, fill=NEVER)  # and last heard
         self.ahead = per_sensor(dtype=np.int64)  # readings in a row from far past the watermark
         self.floor = per_sensor(dtype=np.int64, fill=NEVER)  # earlier bins closed in another lane
         self.observed = per_sensor(dtype=np.int64)  # how many bins had readings
