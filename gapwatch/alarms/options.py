@@ -1,12 +1,13 @@
 """The keys of a sensor rule that steer scoring and alarms."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from gapwatch.detectors import DETECTORS
+from gapwatch.errors import InputError
 from gapwatch.fillers.options import FillOptions
-from gapwatch.options import Choice
+from gapwatch.options import Choice, Duration
 
 DetectorChoice = Annotated[
     Choice, PlainValidator(DETECTORS.choose), PlainSerializer(Choice.spelled)
@@ -18,3 +19,18 @@ class AlarmOptions(FillOptions):
         default_factory=lambda: (DETECTORS.choose("auto"),)
     )
     threshold: float | None = Field(default=None, gt=0)
+    direction: Literal["both", "up", "down"] = "both"
+    min_deviation: float = Field(default=0, ge=0)
+    min_duration: Duration = 0
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _check_range(self) -> "AlarmOptions":
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise InputError(f"min ({self.min:g}) is above max ({self.max:g})")
+        return self
+
+    def lasting(self, width: int) -> int:
+        """`min_duration` in bins."""
+        return max(1, -(-self.min_duration // width))
