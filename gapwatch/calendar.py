@@ -50,6 +50,15 @@ def format_time(time: int) -> str:
     return to_datetime(time).isoformat(timespec=timespec).replace("+00:00", "Z")
 
 
+def format_times(times: Ints) -> list[str]:
+    """`format_time` of many."""
+    moments = times.astype("datetime64[us]")
+    texts = np.datetime_as_string(moments, unit="s", timezone="UTC").tolist()
+    for at in np.flatnonzero(times % SECOND).tolist():
+        texts[at] = str(np.datetime_as_string(moments[at], unit="ms", timezone="UTC"))
+    return texts
+
+
 def format_duration(duration: int) -> str:
     """A duration as settings spell it, in the largest unit that divides it: "90s", "2h"."""
     for unit in ("d", "h", "m", "s"):

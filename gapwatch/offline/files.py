@@ -1,0 +1,101 @@
+"""The files that `replay` writes."""
+
+import csv
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from gapwatch.arrays import Array, Floats, Ints
+from gapwatch.calendar import format_times
+from gapwatch.engine.engine import Forecast
+from gapwatch.engine.output import STATUSES, Bins, Output
+from gapwatch.errors import InputError
+
+NAMES = ("bins.csv", "revisions.csv", "alarms.jsonl", "rejects.csv", "forecast.csv")
+
+# A spreadsheet would run a cell that starts like this as a formula. An apostrophe keeps it text.
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Files:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        header = b"time,sensor,value,status,expected,lower,upper,score\n"
+        self._bins = self._open("bins.csv", header)
+        self._revisions = self._open("revisions.csv", header)
+        self._alarms = self._open("alarms.jsonl", b"")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def add(self, output: Output) -> None:
+        for file, parts in ((self._bins, output.bins), (self._revisions, output.revisions)):
+            for bins in parts:
+                published = bins if bins.publish.all() else bins.where(bins.publish)
+                _bins_table(published).write_csv(file, include_header=False)
+        self._alarms.write(msgspec.json.Encoder().encode_lines(a.message() for a in output.alarms))
+
+    def add_rejects(self, rejects: Iterable[tuple[object, str, str]]) -> int:
+        """Each is a line number, a reason and the row's text. Returns how many there were."""
+        count = 0
+        with (self._folder / "rejects.csv").open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(("line", "reason", "row"))
+            for line, reason, text in rejects:
+                writer.writerow((line, _as_text(reason), _as_text(text)))
+                count += 1
+        return count
+
+    def add_forecasts(self, forecasts: Iterable[Forecast]) -> None:
+        file = self._open("forecast.csv", b"time,sensor,horizon,expected,lower,upper\n")
+        for names, times, band in forecasts:
+            step, sensor = np.indices(band.expected.shape).reshape(2, -1)
+            columns = [_times(times[step]), _names(names, sensor), pl.Series(step + 1)]
+            columns += [_numbers(column.ravel()) for column in band]
+            _table(columns).write_csv(file, include_header=False)
+
+    def _open(self, name: str, header: bytes) -> BinaryIO:
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            file = self._stack.enter_context((self._folder / name).open("wb", buffering=0))
+        except OSError as error:
+            raise InputError(f"cannot write to {error.filename}: {error.strerror}") from None
+        file.write(header)
+        return file
+
+
+def _bins_table(bins: Bins) -> pl.DataFrame:
+    status = pl.Series(STATUSES).gather(bins.status)
+    numbers = map(_numbers, (bins.expected, bins.lower, bins.upper, bins.score))
+    who = _names(bins.names, bins.sensor)
+    return _table([_times(bins.time), who, _numbers(bins.value), status, *numbers])
+
+
+def _table(columns: list[pl.Series]) -> pl.DataFrame:
+    return pl.DataFrame({str(number): column for number, column in enumerate(columns)})
+
+
+def _times(times: Ints) -> pl.Series:
+    distinct, which = np.unique(times, return_inverse=True)
+    return pl.Series(format_times(distinct), dtype=pl.String).gather(which)
+
+
+def _names(names: Array, which: Ints) -> pl.Series:
+    return pl.Series(list(map(_as_text, names.tolist())), dtype=pl.String).gather(which)
+
+
+def _numbers(values: Floats) -> pl.Series:
+    return pl.Series(values, nan_to_null=True)
+
+
+def _as_text(text: str) -> str:
+    return f"'{text}" if text.startswith(_FORMULA) else text
