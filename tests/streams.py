@@ -48,7 +48,9 @@ def rows(outputs, table="bins"):
         numbers = np.array([part.value, part.expected, part.lower, part.upper, part.score])
         value, *model = np.where(np.isnan(numbers), None, numbers).tolist()
         status = [STATUSES[code] for code in part.status]
-        found += map(Row, part.names[part.sensor], minute(part.time).tolist(), value, status, *model)
+        found += map(
+            Row, part.names[part.sensor], minute(part.time).tolist(), value, status, *model
+        )
     return sorted(found, key=lambda row: row.sensor)
 
 

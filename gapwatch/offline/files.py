@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterable
 from contextlib import ExitStack
+from io import TextIOWrapper
 from pathlib import Path
 from typing import BinaryIO, Self
 
@@ -15,6 +16,7 @@ from gapwatch.calendar import format_times
 from gapwatch.engine.engine import Forecast
 from gapwatch.engine.output import STATUSES, Bins, Output
 from gapwatch.errors import InputError
+from gapwatch.readings.columns import Readings
 
 NAMES = ("bins.csv", "revisions.csv", "alarms.jsonl", "rejects.csv", "forecast.csv")
 
@@ -26,12 +28,15 @@ class Files:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._stack = ExitStack()
+        self.rejected = 0
 
     def __enter__(self) -> Self:
         header = b"time,sensor,value,status,expected,lower,upper,score\n"
         self._bins = self._open("bins.csv", header)
         self._revisions = self._open("revisions.csv", header)
         self._alarms = self._open("alarms.jsonl", b"")
+        text = TextIOWrapper(self._open("rejects.csv", b"line,reason,row\n"), "utf-8", newline="")
+        self._rejects = csv.writer(self._stack.enter_context(text), lineterminator="\n")
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -44,16 +49,17 @@ class Files:
                 _bins_table(published).write_csv(file, include_header=False)
         self._alarms.write(msgspec.json.Encoder().encode_lines(a.message() for a in output.alarms))
 
-    def add_rejects(self, rejects: Iterable[tuple[object, str, str]]) -> int:
-        """Each is a line number, a reason and the row's text. Returns how many there were."""
-        count = 0
-        with (self._folder / "rejects.csv").open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(("line", "reason", "row"))
-            for line, reason, text in rejects:
-                writer.writerow((line, _as_text(reason), _as_text(text)))
-                count += 1
-        return count
+    def add_rejects(self, rejects: Iterable[tuple[int | None, str, str]]) -> None:
+        """Rows that could not be read: each a line number, a reason and the row's text."""
+        for line, reason, text in rejects:
+            self._rejects.writerow((line, _as_text(reason), _as_text(text)))
+            self.rejected += 1
+
+    def add_refused(self, readings: Readings, reason: str) -> None:
+        """Readings that were read, but that the engine would not take."""
+        names = (readings.names[sensor] for sensor in readings.sensor)
+        rows = zip(format_times(readings.time), names, readings.value.tolist(), strict=True)
+        self.add_rejects((None, reason, ",".join(map(str, row))) for row in rows)
 
     def add_forecasts(self, forecasts: Iterable[Forecast]) -> None:
         file = self._open("forecast.csv", b"time,sensor,horizon,expected,lower,upper\n")
