@@ -78,7 +78,9 @@ class Lane:
             np.arange(first, self.stages.size),
         )
         # Those that were left out of a crowd now learn their first bin, which is already published.
-        waited = sensors[roster.first_bin[sensors] < admitted.bin]
+        late = roster.first_bin[sensors] < admitted.bin
+        waited = sensors[late]
+        roster.floor[waited] = admitted.bin[late]
         missed = Cells(waited, roster.first_bin[waited], roster.first_value[waited])
         for number in np.unique(missed.bin):
             self._step(np.array([number]), missed.where(missed.bin == number), Output(), True)

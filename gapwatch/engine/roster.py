@@ -34,7 +34,7 @@ class Roster(Bank):
         self.arrived = per_sensor(dtype=np.int64, fill=-NEVER)  # when it was first heard
         self.latest = per_sensor(dtype=np.int64, fill=NEVER)  # and last heard
         self.ahead = per_sensor(dtype=np.int64)  # readings in a row from far past the watermark
-        self.floor = per_sensor(dtype=np.int64, fill=NEVER)  # earlier bins closed in another lane
+        self.floor = per_sensor(dtype=np.int64, fill=NEVER)  # earlier bins are done with
         self.observed = per_sensor(dtype=np.int64)  # how many bins had readings
         self.first_bin = per_sensor(dtype=np.int64)
         self.first_value = per_sensor()

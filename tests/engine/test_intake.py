@@ -52,7 +52,7 @@ def test_an_hourly_upload_loses_nothing_when_its_grace_allows():
 
 def test_late_readings_bring_the_grace_that_would_keep_them():
     output = plain().feed(hourly_station_beside_a_live_one())
-    (notice,) = (notice.text for notice in output.notices if "late" in notice.text)
+    (notice,) = {notice.text for notice in output.notices}
     assert "'station'" in notice and 'grace = "2h"' in notice
     assert not plain(grace="2h").feed(hourly_station_beside_a_live_one()).rejects
 
