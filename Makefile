@@ -1,0 +1,43 @@
+# Each target sets up what it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+EXTRAS ?= test
+BIN = $(VENV)/bin
+
+# A stamp is good for one checkout and one set of extras, since an environment may be shared.
+stamp = $(VENV)/.installed-$(shell echo "$(CURDIR) $(1)" | cksum | cut -d ' ' -f 1)
+install = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test soak lint bench
+
+demo: $(call stamp,)
+	$(BIN)/gapwatch demo --live
+
+test: $(call stamp,$(EXTRAS))
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(TESTS)
+
+soak: $(call stamp,$(EXTRAS))
+	SOAK=1 $(BIN)/python -m pytest --timeout 3600 tests/daemon
+
+lint: $(call stamp,$(EXTRAS))
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(call stamp,$(EXTRAS))
+	$(BIN)/python -m benchmarks.engine
+	$(BIN)/python -m benchmarks.replay
+	$(BIN)/python -m benchmarks.pipeline
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(call stamp,): pyproject.toml constraints.txt | $(BIN)/python
+	$(install) .
+	touch $@
+
+$(call stamp,$(EXTRAS)): pyproject.toml constraints.txt | $(BIN)/python
+	$(install) ".[$(EXTRAS)]"
+	rm -f $(VENV)/.installed-*
+	touch $@ $(call stamp,)
