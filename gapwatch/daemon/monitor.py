@@ -1,41 +1,61 @@
 """Everything that people see of a worker. The loop calls it from its own thread."""
 
-from collections.abc import Hashable
+import logging
+from collections.abc import Hashable, Sequence
+from time import monotonic, thread_time, time
 from typing import Self
 
-import numpy as np
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, Counter, generate_latest
+from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
+from gapwatch.alarms.event import Alarm
+from gapwatch.calendar import NEVER
+from gapwatch.daemon.metrics import Metrics
+from gapwatch.daemon.notifiers import Notifiers
+from gapwatch.daemon.picture import Picture
 from gapwatch.daemon.web.probes import Probes
-from gapwatch.daemon.web.server import Reply, Route, Server
+from gapwatch.daemon.web.routes import routes
+from gapwatch.daemon.web.server import Server
 from gapwatch.engine import Engine
-from gapwatch.engine.output import STATUSES, Output
-from gapwatch.settings.monitoring import MonitoringSettings
+from gapwatch.engine.output import Output
+from gapwatch.settings import Settings
+
+_REFRESH = 0.5  # seconds between looks at the engines, at least
+_SHARE = 0.02  # of the loop's time, at most, goes into those looks
+_LONGEST_WAIT = 30.0  # seconds; a look that compiled a kernel says nothing of the next
+_HORIZON = 48  # bins that are forecast, unless the page keeps too few to set beside them
+_LOGGED = 20  # alarm events of one commit
+
+log = logging.getLogger(__name__)
 
 
 class Monitor:
     """A partition's `key` is anything whose `str` names it."""
 
-    def __init__(self, settings: MonitoringSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings) -> None:
+        disable_created_metrics()
         self.registry = CollectorRegistry()
-        self._probes = Probes()
+        self._picture, self._probes = Picture(settings), Probes()
+        self._notifiers = Notifiers(self.registry)
         self._server: Server | None = None
         self._engines: dict[str, Engine] = {}
-        self._readings = Counter("gapwatch_readings", "Readings taken.", registry=self.registry)
-        self._bins = Counter("gapwatch_bins", "Bins closed.", ["status"], registry=self.registry)
+        self._due = 0.0
+        self.registry.register(Metrics(self._picture))
+        ProcessCollector(registry=self.registry)
 
     def __enter__(self) -> Self:
-        routes: dict[str, Route] = {
-            "/metrics": lambda _: Reply(generate_latest(self.registry), CONTENT_TYPE_PLAIN_0_0_4),
-            "/-/healthy": self._probes.healthy,
-            "/-/ready": self._probes.ready,
-        }
-        if address := self.settings.http.address:
-            self._server = Server(*address, routes)
+        settings = self._picture.settings
+        self._notifiers.configure(settings.notify, [])
+        if address := settings.http.address:
+            try:
+                self._server = Server(*address, routes(self.registry, self._picture, self._probes))
+            except BaseException:
+                self._notifiers.close()
+                raise
+            log.info("the page is at %s/, and metrics at /metrics", self._server.url)
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._notifiers.close()
         if self._server:
             self._server.close()
 
@@ -46,24 +66,65 @@ class Monitor:
     def adopt(self, key: Hashable, engine: Engine) -> None:
         """A partition has gone live. Its engine holds nothing that is not committed."""
         self._engines[str(key)] = engine
+        with self._picture as picture:
+            self._notifiers.release(picture.desk.drop(str(key)))
+            picture.desk.adopt(str(key), engine.open_alarms.values())
+        self._survey(str(key), engine)
 
     def record(self, key: Hashable, output: Output, caught_up: bool) -> None:
         """Take what was just committed. Call it on catching up too, if only with nothing."""
-        self._readings.inc(output.readings)
-        for bins in (*output.bins, *output.revisions):
-            counts = np.bincount(bins.status, minlength=len(STATUSES))
-            for status, count in zip(STATUSES, counts.tolist(), strict=True):
-                self._bins.labels(status).inc(count)
+        with self._picture as picture:
+            picture.record(str(key), output)
+            news = picture.desk.record(str(key), output.alarms, caught_up, time())
+        if news:
+            self._notifiers.tell(news)
+            _log_alarms(news)
 
     def drop(self, key: Hashable) -> None:
         self._engines.pop(str(key), None)
+        with self._picture as picture:
+            picture.drop(str(key))
+            self._notifiers.release(picture.desk.drop(str(key)))
 
     def refresh(self) -> None:
-        """Read the engines, if it is time to."""
+        """Read the engines, if it is time to. Call it only when they hold nothing uncommitted."""
+        if monotonic() < self._due:
+            return
+        started = thread_time()
+        for partition, engine in self._engines.items():
+            self._survey(partition, engine)
+        with self._picture as picture:
+            picture.desk.expire(time())
+        pause = (thread_time() - started) / _SHARE
+        self._due = monotonic() + min(max(pause, _REFRESH), _LONGEST_WAIT)
 
-    def reconfigure(self, settings: MonitoringSettings) -> None:
-        self.settings = settings
+    def _survey(self, partition: str, engine: Engine) -> None:
+        lanes = list(engine.overview())
+        with self._picture as picture:
+            picture.board.survey(partition, lanes)
+            if engine.watermark > NEVER:
+                picture.watermarks[partition] = engine.watermark
+            watched, depth = picture.is_watched(partition), picture.board.ring.shape[1]
+        forecasts = list(engine.forecast(min(_HORIZON, depth // 4))) if watched else None
+        with self._picture as picture:
+            picture.set_forecasts(partition, forecasts)
+
+    def reconfigure(self, settings: Settings) -> None:
+        """If the settings are refused, nothing has changed."""
+        with self._picture as picture:
+            self._notifiers.configure(settings.notify, [a for a, _ in picture.desk.raised()])
+            if settings.http.listen != picture.settings.http.listen:
+                log.warning("the new http.listen takes effect at the next start")
+            picture.configure(settings)
 
     def status(self, ready: bool, reason: str = "") -> None:
         """Say whether the worker is ready, and thereby that it is alive."""
         self._probes.beat(ready, reason)
+
+
+def _log_alarms(events: Sequence[Alarm]) -> None:
+    for event in events[:_LOGGED]:
+        fields = {"alarm": event.message()}
+        log.info("%s %s: %s", event.kind, event.state, event.reason, extra={"fields": fields})
+    if len(events) > _LOGGED:
+        log.info("and %d more alarm events; all are on the alarms topic", len(events) - _LOGGED)

@@ -97,6 +97,8 @@ class _Handler(BaseHTTPRequestHandler):
             return Reply(b"not found\n", status=HTTPStatus.NOT_FOUND)
         try:
             return self.server.routes[path](dict(parse_qsl(query)))
+        except InputError as error:
+            return Reply(f"{error}\n".encode(), status=HTTPStatus.BAD_REQUEST)
         except Exception:
             log.exception("could not answer GET %s", path)
             return Reply(b"failed; see the log\n", status=HTTPStatus.INTERNAL_SERVER_ERROR)

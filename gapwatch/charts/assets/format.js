@@ -1,0 +1,70 @@
+// Numbers and times for people, and elements that hold text only as text.
+"use strict";
+
+const HOUR = 3_600_000;
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  node.className = className;
+  node.append(...children);
+  return node;
+}
+
+function formatNumber(value) {
+  if (value === null) return "–";
+  const size = Math.abs(value);
+  if (size && (size < 1e-3 || size >= 1e12)) return value.toExponential(1);
+  const notation = size >= 1e5 ? "compact" : "standard";
+  return value.toLocaleString("en", { notation, maximumSignificantDigits: size < 1e4 || size >= 1e5 ? 4 : 5 });
+}
+
+const formatCount = (count) => count.toLocaleString("en");
+
+function formatDuration(milliseconds) {
+  for (const [unit, size] of [["d", 24 * HOUR], ["h", HOUR], ["min", 60_000], ["s", 1000]]) {
+    if (milliseconds >= 2 * size || milliseconds === size) return `${+(milliseconds / size).toFixed(1)} ${unit}`;
+  }
+  return `${milliseconds} ms`;
+}
+
+// Times are shown on the sensors' clock, wherever the browser is. The charts know no time zones,
+// so they are given "wall" times: milliseconds that, read as UTC, spell that clock's time.
+class Clock {
+  #parts;
+  #offsets = new Map();
+
+  constructor(zone) {
+    const fields = ["year", "month", "day", "hour", "minute", "second"].map((field) => [field, "numeric"]);
+    const options = { ...Object.fromEntries(fields), hourCycle: "h23" };
+    try {
+      this.#parts = new Intl.DateTimeFormat("en", { ...options, timeZone: zone });
+      this.zone = zone;
+    } catch {
+      this.zone = "UTC"; // this browser does not know the zone
+    }
+  }
+
+  wall(time) {
+    const instant = typeof time === "string" ? Date.parse(time) : time;
+    if (this.zone === "UTC") return instant;
+    const slot = Math.floor(instant / (HOUR / 2)) * (HOUR / 2); // clocks change on the half hour
+    if (!this.#offsets.has(slot)) {
+      const at = Object.fromEntries(this.#parts.formatToParts(slot).map((part) => [part.type, +part.value]));
+      this.#offsets.set(slot, Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second) - slot);
+    }
+    return instant + this.#offsets.get(slot);
+  }
+
+  format(time) {
+    return Clock.spell(this.wall(time)).slice(0, 19).replace(/:00$/, "");
+  }
+
+  static spell(wall) {
+    return new Date(wall).toISOString().slice(0, -1).replace("T", " ");
+  }
+
+  static read(spelled) {
+    const [day, time = "00"] = spelled.split(" ");
+    return Date.parse(`${day}T${time.includes(":") ? time : `${time}:00`}Z`);
+  }
+}

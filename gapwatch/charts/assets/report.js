@@ -1,0 +1,38 @@
+// Feeds the page from the data inside a report.
+"use strict";
+
+const LISTED = 200;
+const report = JSON.parse(byId("data").textContent);
+const charts = new Map(report.charts.map((chart) => [chart.sensor, chart]));
+
+function search(text) {
+  const words = text.toLowerCase().split(/\s+/);
+  const matches = report.listing.sensors.filter(({ sensor, group }) =>
+    words.every((word) => `${sensor} ${group ?? ""}`.toLowerCase().includes(word)));
+  return { ...report.listing, matches: matches.length, sensors: matches.slice(0, LISTED) };
+}
+
+function showCosts() {
+  byId("costs").replaceChildren();
+  for (const curve of report.costs) {
+    const plot = element("div", "plot");
+    byId("costs").append(element("div", "card", element("div", "heading", element("h2", "", curve.title)), plot));
+  }
+  document.querySelectorAll("#costs .plot").forEach((plot, i) => drawCosts(plot, report.costs[i]));
+}
+
+document.title = `${report.title} · gapwatch`;
+byId("costs").hidden = !report.costs.length;
+for (const part of [document.querySelector("main"), byId("totals")]) part.hidden = report.costs.length && !report.listing.total;
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", showCosts);
+showCosts();
+
+new Page({
+  live: false,
+  title: report.title,
+  fired: report.fired,
+  absent: `Only the worst ${charts.size} sensors are charted here. bins.csv has them all.`,
+  sensors: search,
+  sensor: (name) => charts.get(name) ?? null,
+  alarms: () => report.alarms,
+}).update();

@@ -1,0 +1,84 @@
+"""What a worker has committed, as its HTTP threads see it. They never touch an engine."""
+
+from collections import Counter
+from threading import Condition
+from time import monotonic
+from typing import Self
+
+import numpy as np
+
+from gapwatch.calendar import SECOND
+from gapwatch.daemon.board import Board
+from gapwatch.daemon.desk import Desk
+from gapwatch.engine.engine import Forecast
+from gapwatch.engine.output import STATUSES, Output
+from gapwatch.settings import Settings
+
+_ATTENTION = 30.0  # seconds for which a look at a chart keeps its partition's forecasts coming
+_FIRST_FORECAST = 1.5  # seconds that a request waits for the loop to make them
+
+
+class Picture:
+    """Use it only inside `with picture:`, and briefly, since the loop waits meanwhile."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._changed = Condition()
+        self.settings = settings
+        self.board = Board(settings.http.history)
+        self.desk = Desk(settings.notify.hold / SECOND)
+        self.readings = 0
+        self.fired: Counter[str] = Counter()
+        self._bins = np.zeros(len(STATUSES), np.int64)
+        self.watermarks: dict[str, int] = {}  # by partition, as are the others
+        self.forecasts: dict[str, list[Forecast]] = {}
+        self._looked_at: dict[str, float] = {}
+
+    def __enter__(self) -> Self:
+        self._changed.acquire()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._changed.release()
+
+    def configure(self, settings: Settings) -> None:
+        self.settings = settings
+        self.board.budget, self.desk.hold = settings.http.history, settings.notify.hold / SECOND
+
+    def record(self, partition: str, output: Output) -> None:
+        self.readings += output.readings
+        self.fired.update(alarm.kind for alarm in output.alarms if alarm.state == "firing")
+        for bins in (*output.bins, *output.revisions):
+            self._bins += np.bincount(bins.status, minlength=len(STATUSES))
+        self.board.record(partition, output)
+
+    def drop(self, partition: str) -> None:
+        self.board.survey(partition, [])
+        for table in (self.watermarks, self.forecasts, self._looked_at):
+            table.pop(partition, None)
+
+    @property
+    def bins_by_status(self) -> dict[str, int]:
+        return dict(zip(STATUSES, self._bins.tolist(), strict=True))
+
+    @property
+    def warm(self) -> int:
+        return int((self.board.warmth >= 1).sum())
+
+    # Forecasts cost about as much as closing bins does, so they are made only while someone looks.
+
+    def await_forecasts(self, partition: str) -> None:
+        """The picture may change while this waits."""
+        first_look = not self.is_watched(partition)
+        self._looked_at[partition] = monotonic()
+        if first_look:
+            self._changed.wait_for(lambda: partition in self.forecasts, _FIRST_FORECAST)
+
+    def is_watched(self, partition: str) -> bool:
+        return monotonic() - self._looked_at.get(partition, -np.inf) < _ATTENTION
+
+    def set_forecasts(self, partition: str, forecasts: list[Forecast] | None) -> None:
+        if forecasts is None:
+            self.forecasts.pop(partition, None)
+        else:
+            self.forecasts[partition] = forecasts
+            self._changed.notify_all()
