@@ -12,7 +12,6 @@ from gapwatch.engine.engine import Overview
 from gapwatch.engine.output import Bins, Output
 
 _FEWEST, _MOST = 32, 2_048  # bins kept of each sensor, at 56 bytes a bin
-_FADE = 0.97  # of the peak score with each bin, so that the list of the worst does not jump about
 
 
 class Board(Bank):
@@ -30,14 +29,13 @@ class Board(Bank):
         self.width = per_sensor(dtype=np.int64)
         self.warmth = per_sensor()
         self.threshold = per_sensor(fill=np.nan)
-        self.peak = per_sensor(fill=np.nan)
         self.count = per_sensor(dtype=np.int64)  # bins written; the next goes to count % depth
         self.ring = per_sensor(_MOST, len(COLUMNS), fill=np.nan)
 
     def record(self, partition: str, output: Output) -> None:
         for bins in output.bins:
             rows = self._rows_of(partition, bins)
-            _append(rows, table_of(bins), self.ring, self.count, self.peak)
+            _append(rows, table_of(bins), self.ring, self.count)
         for bins in output.revisions:
             _revise(self._rows_of(partition, bins), table_of(bins), self.ring, self.count)
 
@@ -62,6 +60,10 @@ class Board(Bank):
         depth = self.ring.shape[1]
         slots = (self.count[rows, None] + np.arange(-min(length, depth), 0)) % depth
         return self.ring[rows[:, None], slots]
+
+    def peaks(self, length: int) -> Floats:
+        """Each sensor's highest score in its last bins."""
+        return _peaks(self.ring, self.count, min(length, self.ring.shape[1]))
 
     def _rows_of(self, partition: str, bins: Bins) -> Ints:
         if len(bins.sensor) < len(bins.names):
@@ -92,13 +94,12 @@ class Board(Bank):
 
 
 @kernel
-def _append(rows: Ints, table: Floats, ring: Floats, count: Ints, peak: Floats) -> None:
+def _append(rows: Ints, table: Floats, ring: Floats, count: Ints) -> None:
     for i, row in enumerate(rows):
         slot = count[row] % ring.shape[1]
         for column in range(table.shape[1]):
             ring[row, slot, column] = table[i, column]
         count[row] += 1
-        peak[row] = np.fmax(peak[row] * _FADE, table[i, SCORE])
 
 
 @kernel
@@ -112,3 +113,13 @@ def _revise(rows: Ints, table: Floats, ring: Floats, count: Ints) -> None:
                     ring[row, slot, column] = table[i, column]
             if not ring[row, slot, TIME] > table[i, TIME]:
                 break
+
+
+@kernel
+def _peaks(ring: Floats, count: Ints, length: int) -> Floats:
+    peaks = np.empty(len(count))
+    for row in range(len(count)):
+        peaks[row] = np.nan
+        for back in range(1, length + 1):
+            peaks[row] = np.fmax(peaks[row], ring[row, (count[row] - back) % ring.shape[1], SCORE])
+    return peaks

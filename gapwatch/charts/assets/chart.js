@@ -10,7 +10,7 @@ const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
 const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 
 function axis(options) {
-  return { gridcolor: colour("line", "99"), zeroline: false, automargin: true, exponentformat: "e", ...options };
+  return { gridcolor: colour("line", "99"), zeroline: false, automargin: true, ticklabelstandoff: 4, exponentformat: "e", ...options };
 }
 
 function frame(options) {

@@ -10,7 +10,7 @@ import numpy as np
 from gapwatch.arrays import Ints
 from gapwatch.calendar import MILLISECOND, SECOND, format_time
 from gapwatch.charts import views
-from gapwatch.charts.views import OUTLINE, TIME, VALUE, Chart, Listing, Summary
+from gapwatch.charts.views import OUTLINE, SCORE, TIME, VALUE, Chart, Listing, Summary
 from gapwatch.daemon.picture import Picture
 from gapwatch.daemon.web.probes import Probes
 from gapwatch.daemon.web.server import Reply
@@ -28,7 +28,7 @@ class Api:
         with self._picture as picture:
             board, alarms = picture.board, picture.desk.open()
             names, groups = board.names.copy(), board.group.copy()
-            badness = np.nan_to_num(board.peak / board.threshold, nan=-1)
+            badness = np.nan_to_num(board.peaks(OUTLINE) / board.threshold, nan=-1)
         kinds = views.kinds_by_sensor(alarms)
         alarmed = np.fromiter(map(kinds.__contains__, names), bool, len(names))
         alarmed |= np.fromiter(map(kinds.__contains__, groups), bool, len(names))
@@ -54,19 +54,20 @@ class Api:
 
     def _summaries(self, rows: Ints, kinds: Mapping[Any, list[str]]) -> list[Summary]:
         board = self._picture.board
-        outlines = board.history(rows, OUTLINE)[:, :, VALUE].tolist()
+        recent = board.history(rows, OUTLINE)
+        outlines, peaks = recent[:, :, VALUE], np.fmax.reduce(recent[:, :, SCORE], axis=1)
         return [
             Summary(
                 sensor=board.names[row],
                 group=board.group[row],
                 value=outline[-1],
-                peak=float(board.peak[row]),
+                peak=peak,
                 threshold=float(board.threshold[row]),
                 warmth=float(board.warmth[row]),
                 alarms=kinds.get(board.names[row]) or kinds.get(board.group[row], []),
                 outline=outline,
             )
-            for row, outline in zip(rows, outlines, strict=True)
+            for row, outline, peak in zip(rows, outlines.tolist(), peaks.tolist(), strict=True)
         ]
 
     def sensor(self, query: Mapping[str, str]) -> Reply:
