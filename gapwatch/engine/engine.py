@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from gapwatch.alarms.event import Alarm
+from gapwatch.alarms.feedback import Feedback
 from gapwatch.arrays import Array, Floats, Ints
 from gapwatch.bank import nest, unnest
 from gapwatch.calendar import (
@@ -17,6 +18,7 @@ from gapwatch.calendar import (
     round_duration_up,
 )
 from gapwatch.engine.binning import Cells
+from gapwatch.engine.feedback import Desk, find, restate
 from gapwatch.engine.handover import hand_over
 from gapwatch.engine.intake import Intake
 from gapwatch.engine.lane import Lane
@@ -24,6 +26,7 @@ from gapwatch.engine.output import Notice, Output
 from gapwatch.engine.retirement import Retirement
 from gapwatch.engine.roster import seeds_of
 from gapwatch.engine.watermark import Watermark
+from gapwatch.errors import InputError
 from gapwatch.fillers.base import Band
 from gapwatch.readings.columns import Readings
 from gapwatch.settings.engine import EngineSettings
@@ -127,12 +130,27 @@ class Engine:
         output = self._close(Output())
         kept = hand_over(self._intake, self.settings.rules, intake, settings.rules)
         self.settings, self._intake, self._retirement = settings, intake, Retirement(settings)
+        output.notices += restate(self.lanes)
         for alarm in self.open_alarms.values():
             if alarm.sensor not in kept:
                 reason = f"The settings of {alarm.sensor} changed, so this alarm no longer applies."
                 output.alarms.append(alarm.resolved(self.now, reason))
         self._advance(self.watermark)
         return self._close(output)
+
+    def concerns(self, feedback: Feedback) -> bool:
+        """Whether it names a sensor or a group of this engine."""
+        return bool(find(feedback, self._intake))
+
+    def apply(self, feedback: Feedback) -> Output:
+        """Close what is due, then act on feedback, or else give the output a `refusal`."""
+        output = self._close(Output())
+        desk = Desk(feedback, self.settings.rules, self.now, output)
+        try:
+            desk.handle(find(feedback, self._intake), self.open_alarms.values())
+        except InputError as error:
+            output.refusal = str(error)
+        return self._track(output)
 
     # Closing bins
 

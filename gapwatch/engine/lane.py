@@ -1,4 +1,4 @@
-"""A lane is the sensors that share a bin width, a grace and their choice of models, or one group."""
+"""A lane is the sensors that share a bin width, a grace and their models, or one group."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gapwatch.alarms.event import Alarm
+from gapwatch.alarms.hush import Hush
 from gapwatch.alarms.silence import NEVER_SILENT
 from gapwatch.arrays import Array, Ints
 from gapwatch.bank import nest, unnest
@@ -26,6 +27,8 @@ class Lane:
         self.roster = Roster(self.grid)
         self.pending = Pending()
         self.stages = Stages(rule, rules, Context(self.grid, rule.group, files))
+        # As a part of the roster, it follows sensors that move or have no models yet.
+        self.hush = self.roster.hush = Hush(self.stages.maintenance, self.grid)
         self.sealed = NEVER  # bins before this one take no more readings
         self.closed = NEVER  # and those before this one have been through the stages
         self._aggregates = np.array([AGGREGATES.index(rule.aggregate) for rule in rules])
@@ -99,7 +102,8 @@ class Lane:
         if len(bins):
             names, seeds = roster.names[sensors], roster.seeds[sensors]
             block = Block(self.grid, bins, values, live, gap, names, seeds, rules)
-            self.stages.step(block, readings, output)
+            muted = self.grid.starts(bins)[:, None] < self.hush.until[sensors]
+            self.stages.step(block, readings, muted, output)
 
     def _unmodelled(self, cells: Cells) -> Bins:
         count = len(cells.bin)
@@ -114,6 +118,7 @@ class Lane:
         """Raise and resolve `silent`. An idle tick gives `now`; otherwise bins set the time."""
         allowed = self._silences[self.roster.rules]
         events = self.roster.silence.step(cells.sensor, cells.bin, before, allowed)
+        events = self.hush.step(events, before, self.roster.rules)
         if not len(events):
             return
         sensors, decided, first, firing = events.T

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from gapwatch.alarms.event import Alarm
 from gapwatch.arrays import Array, Bools, Floats, Ints
+from gapwatch.block import Block
 
 STATUSES = ("observed", "filled", "missing", "revised")
 OBSERVED, FILLED, MISSING, REVISED = range(len(STATUSES))
@@ -46,6 +47,25 @@ class Notice(NamedTuple):
     text: str
 
 
+class ThresholdChange(NamedTuple):
+    sensor: str  # or the group
+    time: int
+    before: float
+    after: float
+    cause: str  # one of THRESHOLD_CAUSES
+    reason: str
+
+
+THRESHOLD_CAUSES = ("false", "real", "missed", "reset")
+
+
+class Judged(NamedTuple):
+    """The scores of a block as thresholds meet them, from which alarms can be found again."""
+
+    block: Block
+    effective: Floats  # (bins, sensors)
+
+
 @dataclass
 class Output:
     """Within each list, the entries of one sensor are in the order in which they were decided."""
@@ -55,4 +75,7 @@ class Output:
     alarms: list[Alarm] = field(default_factory=list)
     rejects: list[Rejects] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    thresholds: list[ThresholdChange] = field(default_factory=list)
+    judged: list[Judged] = field(default_factory=list)
+    refusal: str | None = None  # why feedback was not applied
     readings: int = 0  # how many were taken

@@ -1,42 +1,70 @@
 """The one place that chains the stages: fillers, then detectors, then alarms."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from gapwatch.alarms.history import History
 from gapwatch.alarms.life import Alarms
+from gapwatch.alarms.maintenance import Maintenance
 from gapwatch.alarms.scoring import Scoring
 from gapwatch.arrays import Bools, Floats, Ints
 from gapwatch.bank import Bank, per_sensor
-from gapwatch.block import Block, Context
+from gapwatch.block import Block, Context, measure_gaps
 from gapwatch.calendar import NEVER
-from gapwatch.engine.output import FILLED, MISSING, OBSERVED, REVISED, Bins, Output
+from gapwatch.engine.output import FILLED, MISSING, OBSERVED, REVISED, Bins, Judged, Output
 from gapwatch.fillers.base import Band, Revisions
 from gapwatch.fillers.filling import Filling
 from gapwatch.settings.rules import Rule
 
 
 class Stages(Bank):
-    """The models of a lane's sensors. `rule` is any of the lane's, and `rules` are all there are."""
+    """The models of a lane's sensors. `rule` is any of the lane's; `rules` are all there are."""
 
     def __init__(self, rule: Rule, rules: Sequence[Rule], context: Context) -> None:
         super().__init__()
         self._wants_readings = np.array([rule.publish == "all" for rule in rules])
         self._wants_fills = np.array([rule.publish != "none" for rule in rules])
+        self._reaches = np.array([rule.reach for rule in rules])
+        self.maintenance = Maintenance([rule.maintenance for rule in rules], context.grid)
         self.sensor = per_sensor(dtype=np.int64)  # in the lane's roster
         self.last = per_sensor(dtype=np.int64, fill=NEVER)  # bin of the newest reading
+        self.taught = per_sensor(dtype=np.int64, fill=NEVER)  # and of the newest that models saw
         self.filling = Filling(rule.filler, rules, context)
         self.scoring = Scoring(rule.detectors, rules, context)
         self.alarms = Alarms(rules, context)
+        self.history = History(context)
 
-    def step(self, block: Block, readings: Floats, output: Output) -> None:
+    def step(self, block: Block, readings: Floats, muted: Bools, output: Output) -> None:
         """`readings` are the block's values as they arrived, before any were clipped."""
-        band, revisions = self.filling.step(block)
-        scores = self.scoring.step(block, band)
-        output.alarms += self.alarms.step(block, band, scores)
-        output.bins.append(self._bins(block, readings, band, scores.score))
+        seen = self._outside_maintenance(block)
+        band, revisions = self.filling.step(seen)
+        scores = self.scoring.step(seen, band)
+        alarms = self.alarms.step(seen, band, scores, muted)
+        self.history.step(seen, scores.score, alarms)
+
+        output.alarms += alarms
+        output.judged.append(Judged(seen, scores.score))
+        output.bins.append(self._bins(block, readings, _where_live(band, seen), scores.score))
         if len(revisions.bins):
             output.revisions.append(self._revised(block, revisions))
+
+    def forget(self, rows: Ints, shared: bool) -> None:
+        """Make sensors' models as good as new, and if `shared` what their group has learned too."""
+        self.taught[rows] = NEVER
+        for _, stage in self.parts():
+            if shared:
+                stage.clear()
+            else:
+                stage.reset(rows)
+
+    def _outside_maintenance(self, block: Block) -> Block:
+        """The block as models see it: a window is a gap, and a sensor that was reset is new."""
+        inside = self.maintenance.inside(block.bins[:, None], block.rules)
+        values = np.where(inside, np.nan, block.values) if inside.any() else block.values
+        live, gap = measure_gaps(block.bins, values, self.taught, self._reaches[block.rules])
+        return replace(block, values=values, live=live & block.live, gap=gap)
 
     def wanted(self, rules: Ints, status: Ints) -> Bools:
         """Which rows their rules publish."""
@@ -61,4 +89,11 @@ class Stages(Bank):
         bins, sensors, band = revisions
         status, no_score = np.full(len(bins), REVISED), np.full(len(bins), np.nan)
         times, wanted = block.grid.starts(bins), self.wanted(block.rules[sensors], status)
-        return Bins(block.names, sensors, times, band.expected, status, *band, no_score, wanted)
+        revised = Bins(block.names, sensors, times, band.expected, status, *band, no_score, wanted)
+        # What a filler took for a gap there may have been published as observed.
+        inside = self.maintenance.inside(bins, block.rules[sensors])
+        return revised.where(~inside) if inside.any() else revised
+
+
+def _where_live(band: Band, block: Block) -> Band:
+    return band if block.live.all() else Band(*(np.where(block.live, b, np.nan) for b in band))

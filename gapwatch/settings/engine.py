@@ -36,7 +36,14 @@ class EngineSettings(Defaults):
 
     def _inherit(self, rule: Rule) -> Rule:
         unset = Defaults.model_fields.keys() - rule.model_fields_set
-        return rule.model_copy(update={key: getattr(self, key) for key in unset})
+        if rule.alarm_every:
+            unset.discard("threshold")  # which would override the rule's own budget
+        keys = {key: getattr(self, key) for key in unset}
+        for table in {"costs", "feedback"} - unset:
+            own = getattr(rule, table)
+            stated = {key: getattr(own, key) for key in own.model_fields_set}
+            keys[table] = getattr(self, table).model_copy(update=stated)
+        return rule.model_copy(update=keys)
 
     @property
     def model_files(self) -> list[str]:

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, field_validator
 
-from gapwatch.alarms.options import AlarmOptions
+from gapwatch.alarms.costs import CostOptions
 from gapwatch.calendar import DAY, MINUTE, SECOND, Grid
 from gapwatch.errors import InputError, unknown
 from gapwatch.options import Duration
@@ -19,7 +19,7 @@ Aggregate = Literal["mean", "last", "min", "max", "sum", "count", "rate"]
 _LEAST_REACH = 12  # bins: unless `max_gap` is set, wide bins are filled for longer than a day
 
 
-class Defaults(AlarmOptions):
+class Defaults(CostOptions):
     bin: Duration = MINUTE
     grace: Duration = 30 * SECOND
     timezone: str = "UTC"
