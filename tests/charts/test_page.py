@@ -1,0 +1,155 @@
+"""The live page and the report, in real Chromium."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from threading import Event, Thread
+
+import numpy as np
+import pytest
+
+from gapwatch.calendar import format_time
+from gapwatch.offline.report import CostCurve, Report
+from tests import needs
+from tests.watching import HOSTILE, noise, settings_of, worker
+
+playwright = needs.module("playwright.sync_api")
+expect = playwright.expect
+expect.set_options(timeout=30_000)
+
+NAMES = ["fan", HOSTILE, "<!--<script> & <b>é</b> #1"]
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = needs.program("chromium", "chromium-browser", "google-chrome")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a console error, a dialog, or a request to anywhere else."""
+    page, trouble = browser.new_page(timezone_id="America/Denver"), []
+    page.on("console", lambda line: line.type == "error" and trouble.append(line.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    local = ("http://127.0.0.1:", "file:", "data:", "blob:")
+    page.on("request", lambda asked: asked.url.startswith(local) or trouble.append(asked.url))
+    page.trouble = trouble
+    yield page
+    page.close()
+    assert not trouble
+
+
+def troubled():
+    """A dropout, and a hostile name that ends up far from its usual values."""
+    readings = noise(NAMES, [*range(380), *range(383, 400)])
+    broken = (readings.sensor == 1) & (np.arange(len(readings)) > len(readings) - 15)
+    return replace(readings, value=readings.value + 40 * broken)
+
+
+@pytest.fixture
+def live(page):
+    with worker(timezone="Asia/Kolkata") as one:
+        one.feed(troubled())
+        one.monitor.status(True)
+        done = Event()
+        loop = Thread(target=lambda: [one.refresh() for _ in iter(lambda: done.wait(0.2), True)])
+        loop.start()
+        page.goto(one.url)
+        yield one
+        page.goto("about:blank")
+        done.set()
+        loop.join()
+
+
+def drawn(page, name):
+    """The points of one of the chart's traces."""
+    expect(page.locator("#chart .legendtext", has_text=name)).to_be_visible()
+    return page.evaluate("n => chart.data.find(t => t.name === n).x", name)
+
+
+def check_the_hostile_name_is_text(page):
+    expect(page.locator("#name")).to_have_text(HOSTILE)
+    expect(page.locator(".sensor .name").first).to_have_text(HOSTILE)
+    expect(page.locator(".alarm .reason").first).to_contain_text(HOSTILE)
+    page.fill("#search", "<b>")
+    expect(page.locator(".sensor")).to_have_count(1)
+    page.click(".sensor")
+    page.reload()
+    expect(page.locator("#name")).to_have_text(NAMES[2])
+    assert page.locator("main script, main b").count() == 0
+
+
+def test_the_page_charts_the_worst_sensor_on_its_own_clock(page, live):
+    assert drawn(page, "readings")[0] == "2024-10-04 05:30:00.000"
+    assert drawn(page, "fills") == [f"2024-10-04 11:5{minute}:00.000" for minute in range(3)]
+    assert all(drawn(page, name) for name in ("90% band", "forecast", "threshold"))
+    assert page.evaluate("chart.layout.shapes.length") > 0
+    check_the_hostile_name_is_text(page)
+
+
+def test_the_page_follows_the_worker_and_keeps_a_zoom(page, live):
+    everything = len(drawn(page, "readings"))
+    box = page.locator("#chart").bounding_box()
+    page.mouse.move(box["x"] + 200, box["y"] + 120)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 400, box["y"] + 120, steps=3)
+    page.mouse.up()
+    expect(page.locator("#spans [aria-pressed=true]")).to_have_count(0)
+    zoomed = drawn(page, "readings")
+    assert len(zoomed) < everything / 2
+
+    live.feed(noise(["newcomer"], range(400, 420)), partition=1)
+    live.monitor.status(False, "the broker is away")
+    expect(page.locator(".sensor", has_text="newcomer")).to_contain_text("warming up")
+    expect(page.locator("#state")).to_have_text("Not ready: the broker is away")
+    assert drawn(page, "readings") == zoomed
+
+
+def test_the_page_says_when_there_is_nothing_yet_and_when_the_worker_is_gone(page):
+    with worker() as one:
+        page.goto(one.url)
+        expect(page.locator("#blank")).to_have_text("Waiting for readings…")
+        assert not page.trouble
+    expect(page.locator("#state")).to_contain_text("No answer")
+    page.goto("about:blank")
+    page.trouble.clear()  # the browser reports each refused connection
+
+
+def test_a_replays_report_needs_no_other_file(page, tmp_path):
+    readings = troubled()
+    rows = zip(readings.time.tolist(), readings.sensor, readings.value, strict=True)
+    lines = [f"{format_time(time)},{NAMES[sensor]},{value}" for time, sensor, value in rows]
+    (tmp_path / "in.csv").write_text("\n".join(["time,sensor,value", *lines]), "utf-8")
+    command = [sys.executable, "-m", "gapwatch", "replay", "in.csv", "--out", "out", "--report"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.goto((tmp_path / "out" / "report.html").rename(tmp_path / "alone.html").as_uri())
+
+    everything = len(drawn(page, "readings"))
+    assert (len(drawn(page, "fills")), len(drawn(page, "threshold"))) == (3, 2)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    page.click(".alarm")
+    expect(page.locator("#spans [aria-pressed=true]")).to_have_count(0)
+    assert len(drawn(page, "readings")) < everything
+    check_the_hostile_name_is_text(page)
+
+
+def test_a_report_draws_cost_curves(page, tmp_path):
+    report, thresholds = Report(settings_of(), title=HOSTILE), np.linspace(2, 9, 30)
+    costs = {"total": (thresholds - 5) ** 2 + 1, "<b>missed</b>": thresholds}
+    report.add_costs(CostCurve(HOSTILE, thresholds, costs, chosen=np.float64(5)))
+    report.write(tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#costs h2")).to_have_text(HOSTILE)
+    expect(page.locator("#costs .legendtext")).to_have_text(["total", "<b>missed</b>", "chosen: 5"])
