@@ -1,33 +1,96 @@
-"""Gives a command its FILE and the flags that say how to read it."""
+"""Gives a command its FILE, and the flags that say how to read it."""
 
 from collections.abc import Callable
 from functools import wraps
-from inspect import Parameter, signature
-from typing import Any
+from inspect import Parameter, Signature, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from gapwatch.cli import flags
+from gapwatch.errors import InputError
+
+if TYPE_CHECKING:
+    from gapwatch.offline.source import Source
 
 _Command = Callable[..., None]
-_FLAGS = {"config": flags.Config, "bin": flags.Bin, "timezone": flags.Timezone}
+
+
+def _flag(metavar: str, text: str, kind: Any = str) -> Any:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
+
+
+# Each has the name of the setting that it overrides.
+_TOP = {"bin": flags.Bin, "timezone": flags.Timezone}
+_INPUT = {
+    "format": _flag("NAME", "Format of the messages in a file or topic, such as senml."),
+    "epoch_unit": _flag("s|ms|us|ns", "Unit of times that are numbers."),
+    "time_format": _flag("PATTERN", "How times are spelt, such as '%d.%m.%Y %H:%M'."),
+}
+_FILE = {
+    "time_column": _flag("COLUMN", "Column of times. Repeat for a date and a time.", list[str]),
+    "sensor_column": _flag("COLUMN", "Column of sensor names. Can be repeated.", list[str]),
+    "value_column": _flag("COLUMN", "Column of values. Can be repeated.", list[str]),
+    "date_order": _flag("dmy|mdy|ymd", "Whether the day, month or year is first."),
+    "decimal": _flag(".|,", "Decimal mark."),
+    "separator": _flag("CHAR", "What separates cells: a character, tab or space."),
+    "encoding": _flag("NAME", "Text encoding, such as cp1252."),
+    "header_line": _flag("N", "Line of the header, from 1; 0 if there is none.", int),
+    "sheet": _flag("NAME", "Sheet of a workbook."),
+}
+_Kafka = Annotated[bool, typer.Option("--kafka", help="Read the configured topics, not a file.")]
 
 
 def reads_file(command: _Command) -> _Command:
-    """The command's first parameter, `source`, becomes FILE and its flags."""
+    """The command's first parameter, a Source, becomes FILE and its flags."""
+    return _reading(command, [_parameter("file", flags.File, Parameter.empty)], None)
 
+
+def reads_file_or_kafka(command: _Command, newest: int | None = None) -> _Command:
+    """The same, with --kafka in place of FILE: all history, or the newest records of each partition."""
+    origin = [_parameter("file", flags.OptionalFile), _parameter("kafka", _Kafka, False)]
+    return _reading(command, origin, newest)
+
+
+def _reading(command: _Command, origin: list[Parameter], newest: int | None) -> _Command:
     @wraps(command)
-    def reading(file: Any, config: Any, bin: Any, timezone: Any, **own: Any) -> None:
-        from gapwatch.offline.source import Source
-        from gapwatch.settings import load_settings
+    def reading(file: Path | None, config: Path | None, kafka: bool = False, **own: Any) -> None:
+        if kafka == (file is not None):
+            raise InputError("give either a FILE or --kafka")
+        top, shared, table = (
+            {name: _unless_empty(own.pop(name)) for name in group}
+            for group in (_TOP, _INPUT, _FILE)
+        )
+        command(_open(file, config, top | {"input": shared | {"file": table}}, newest), **own)
 
-        command(Source.open(file, load_settings(config, bin=bin, timezone=timezone)), **own)
-
-    named = Parameter.KEYWORD_ONLY
-    parameters = [Parameter("file", named, annotation=flags.File)]
-    parameters += [p.replace(kind=named) for p in list(signature(command).parameters.values())[1:]]
-    parameters += [Parameter(n, named, default=None, annotation=a) for n, a in _FLAGS.items()]
-    reading.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
-    reading.__annotations__ = {p.name: p.annotation for p in parameters}
+    _, *own = (p.replace(kind=p.KEYWORD_ONLY) for p in signature(command).parameters.values())
+    added = {"config": flags.Config} | _TOP | _INPUT | _FILE
+    parameters = [*origin, *own, *(_parameter(name, kind) for name, kind in added.items())]
+    reading.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    reading.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return reading
 
 
-reads_file_or_kafka = reads_file
+def _open(
+    file: Path | None, config: Path | None, changes: dict[str, Any], newest: int | None
+) -> "Source":
+    from gapwatch.offline.source import Source
+    from gapwatch.settings import load_settings
+
+    settings = load_settings(config, **changes)
+    if file is not None:
+        return Source.open(file, settings)
+    from gapwatch.daemon.sample import sample
+
+    source = Source.sampled(sample(settings, newest), settings)
+    source.announce()
+    return source
+
+
+def _parameter(name: str, kind: Any, default: Any = None) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+
+
+def _unless_empty(value: Any) -> Any:
+    return None if value == [] else value

@@ -1,50 +1,125 @@
 """What an offline command works on: readings, and the settings to read them with."""
 
-from dataclasses import dataclass
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from gapwatch.calendar import DAY, ROUND_DURATIONS, format_duration
+from gapwatch.calendar import format_duration
+from gapwatch.offline.spacing import infer_bin
 from gapwatch.readings.columns import Readings
+from gapwatch.readings.files.job import Job, some
+from gapwatch.readings.sentinels import Sentinel, likely_sentinels
 from gapwatch.readings.table import Table
 from gapwatch.settings import Settings, read_model_files
+from gapwatch.settings.rules import Matcher
 
 
 @dataclass(frozen=True)
 class Source:
     settings: Settings  # with `bin` inferred where it was unset
     given: Settings  # as the user wrote them
-    files: dict[str, bytes]  # the trained models that the rules name
     table: Table
+    path: Path | None = None  # None for standard input and Kafka
+    format: str = ""
+    notes: tuple[str, ...] = ()  # what was used, skipped and guessed
+    partitions: dict[str, set[str]] = field(default_factory=dict)  # the sensors of each
+
+    @cached_property
+    def files(self) -> dict[str, bytes]:
+        """The trained models that the rules name."""
+        return read_model_files(self.settings)
 
     @classmethod
     def of(cls, readings: Readings | Table, settings: Settings) -> "Source":
         table = readings if isinstance(readings, Table) else Table.of(readings)
-        return cls(_with_bin(settings, table), settings, read_model_files(settings), table)
+        return cls(_with_bin(settings, table), settings, table)
 
     @classmethod
     def open(cls, path: Path, settings: Settings, *, quiet: bool = False) -> "Source":
-        import polars as pl
+        """Reads a file, or standard input for "-", and says how on standard error."""
+        from gapwatch.readings.files.reader import read_file
 
-        frame = pl.read_csv(path, infer_schema=False)
-        time = frame.columns[0] if "time" not in frame.columns else "time"
-        if "sensor" not in frame.columns:
-            frame = frame.unpivot(index=time, variable_name="sensor")
-        frame = frame.drop_nulls()
-        times = frame[time].str.to_datetime(time_unit="us", time_zone="UTC").cast(pl.Int64)
-        values = frame["value"].cast(pl.Float64).to_numpy()
-        return cls.of(Readings.of(frame["sensor"].to_list(), times.to_numpy(), values), settings)
+        limits = settings.limits
+        job = Job(
+            settings.input,
+            settings.timezone,
+            limits.message_bytes,
+            limits.nesting,
+            limits.name_length,
+        )
+        read_file(path, job)
+        source = replace(
+            cls.of(job.table, settings),
+            path=None if str(path) == "-" else path,
+            format=job.format,
+            notes=tuple(job.notes),
+        )
+        if not quiet:
+            source.announce()
+        return source
+
+    @classmethod
+    def sampled(cls, pieces: Iterable[tuple[str, Readings]], settings: Settings) -> "Source":
+        """From readings that each come with the name of their partition."""
+        table = Table()
+        partitions: dict[str, set[str]] = {}
+        for partition, readings in pieces:
+            table.add(readings[np.isfinite(readings.value)])
+            partitions.setdefault(partition, set()).update(readings.names)
+        return replace(cls.of(table, settings), partitions=partitions)
+
+    def announce(self) -> None:
+        print(*self.account(), sep="\n  ", file=sys.stderr)
+
+    def account(self) -> Iterator[str]:
+        """What was read and how, a line at a time."""
+        table = self.table
+        origin = self.path or ("Kafka" if self.partitions else "standard input")
+        name = str(origin) if str(origin).isprintable() else ascii(str(origin))
+        amount = f"{counted(table.count, 'reading')} of {counted(len(table.names), 'sensor')}"
+        yield f"Read {amount} from {name}" + (f" ({self.format})" if self.format else "")
+        yield from self.notes
+        if self.settings is not self.given:
+            yield f"bin: {format_duration(self.settings.bin)}, the usual spacing (--bin overrides)"
+        if table.rejected:
+            line, reason, _ = next(table.rejects())
+            yield f"rejected: {counted(table.rejected, 'row')}; the first, line {line}: {reason}"
+        yield from _warnings(self.unlisted_sentinels())
+
+    def unlisted_sentinels(self) -> list[Sentinel]:
+        rules = self.settings.rules
+        find = Matcher(rules).find
+        ruled = ((found, rules[find(found.sensor)]) for found in likely_sentinels(self.table))
+        return [s for s, rule in ruled if not rule.ignore and s.value not in rule.missing_values]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
 
 
 def _with_bin(settings: Settings, table: Table) -> Settings:
-    if "bin" in settings.model_fields_set or not table.count:
+    if "bin" in settings.model_fields_set:
         return settings
-    start = next(table.batches())
-    start = start[np.argsort(start.sensor, kind="stable")]
-    steps = np.diff(start.time)[np.diff(start.sensor) == 0]
-    if not (steps := steps[steps > 0]).size:
-        return settings
-    usual = float(np.median(steps))
-    widths = (*ROUND_DURATIONS, max(round(usual / DAY), 1) * DAY)
-    return settings.changed(bin=format_duration(min(widths, key=lambda w: abs(np.log(w / usual)))))
+    find = Matcher(settings.rules).find
+    heeded = [
+        not rule.ignore and "bin" not in rule.model_fields_set for rule in settings.sensors
+    ] + [True]
+    width = infer_bin(table.batches(), np.array([heeded[find(n)] for n in table.names], bool))
+    return settings if width is None else settings.changed(bin=format_duration(width))
+
+
+def _warnings(sentinels: list[Sentinel]) -> Iterator[str]:
+    counts = Counter[float]()
+    for sentinel in sentinels:
+        counts[sentinel.value] += sentinel.times
+    for value, count in counts.most_common():
+        sensors = some([sentinel.sensor for sentinel in sentinels if sentinel.value == value], 3)
+        yield (
+            f"warning: {value:.10g} looks like a marker for no reading ({counted(count, 'time')}, "
+            f"in {sensors}); if it is, set missing_values = [{value:.10g}]"
+        )

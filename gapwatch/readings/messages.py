@@ -1,25 +1,40 @@
-"""Kafka messages, read into columns."""
+"""Kafka messages, read into columns. What a message gives depends on no other message."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Literal, get_args
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from math import inf, nan
+from typing import Annotated, get_args
 
 import msgspec
 import numpy as np
 
 from gapwatch.arrays import Ints
-from gapwatch.calendar import SECOND, from_datetime
 from gapwatch.readings.columns import Readings
 from gapwatch.readings.options import InputOptions
+from gapwatch.readings.paths import follow
+from gapwatch.readings.payloads.base import (
+    TEXT,
+    Cause,
+    Headers,
+    Point,
+    Record,
+    Unavailable,
+    Unusable,
+    quoted,
+)
+from gapwatch.readings.payloads.formats import Formats
+from gapwatch.readings.template import Template
+from gapwatch.readings.times import TimeReader, from_epoch
+from gapwatch.readings.words import WORDS
 
-Cause = Literal["undecodable", "too_large", "no_sensor", "bad_time", "bad_value"]
+__all__ = ["CAUSES", "Cause", "Decoded", "Decoder", "Messages", "Unavailable"]
+
 CAUSES: tuple[Cause, ...] = get_args(Cause)
-Headers = Sequence[tuple[str, bytes | None]]
-
-
-class Unavailable(Exception):
-    """The schema registry is away. Decode the same messages again later."""
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
 @dataclass(frozen=True)
@@ -36,40 +51,178 @@ class Messages:
 class Decoded:
     readings: Readings
     origin: Ints  # (readings,) the message that carried each
-    rejects: list[tuple[int, Cause, str]]  # message, cause, reason
+    rejects: list[tuple[int, Cause, str]]  # message, cause, reason; its usable readings are kept
     skipped: int  # text fields beside numeric ones
+    formats: Counter[str] = field(default_factory=Counter)  # messages of each
 
 
-class _Plain(msgspec.Struct):
-    value: float | None
-    sensor: str | None = None
-    time: datetime | float | None = None
+class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """gapwatch's own message. Whatever does not fit takes the general path."""
+
+    value: float
+    sensor: Annotated[str, msgspec.Meta(min_length=1)] | None = None
+    time: datetime | int | float | None = None
+    unit: str | None = None
+
+
+class _Batch:
+    def __init__(self) -> None:
+        self.origin: list[int] = []
+        self.sensors: list[str] = []
+        self.times: list[int] = []
+        self.values: list[float] = []
+        self.rejects: list[tuple[int, Cause, str]] = []
+        self.skipped = 0
+        self.formats: Counter[str] = Counter()
+
+    def reject(self, message: int, problem: Unusable) -> None:
+        if not self.rejects or self.rejects[-1][0] != message:
+            self.rejects.append((message, problem.cause, problem.reason))
+
+    def decoded(self, stamps: Sequence[int] | Ints) -> Decoded:
+        origin = np.array(self.origin, np.int64)
+        stamps = np.asarray(stamps, np.int64)[origin]
+        readings = Readings.of(self.sensors, self.times, self.values, stamps)
+        return Decoded(readings, origin, self.rejects, self.skipped, +self.formats)
 
 
 class Decoder:
-    needs_headers = False
-
-    def __init__(self, options: InputOptions, timezone: str, message_bytes: int, nesting: int):
-        self._decode = msgspec.json.Decoder(_Plain).decode
+    def __init__(
+        self, options: InputOptions, timezone: str, message_bytes: int, nesting: int
+    ) -> None:
+        self._formats = Formats(options, nesting)
+        self._time = TimeReader(timezone, options.epoch_unit, options.time_format).read
+        self._unit, self._largest = options.epoch_unit, message_bytes
+        self._template = Template(options.sensor) if options.sensor else None
+        self._placeholders = self._template.placeholders if self._template else []
+        self._expects_plain = options.format in ("auto", "json") and not (
+            options.maps_paths or options.sensor or options.time_format
+        )
+        self.needs_headers = any(name.startswith("header.") for name in self._placeholders) or (
+            options.format in ("auto", "thingsboard") and not options.maps_paths
+        )
 
     def decode(self, messages: Messages) -> Decoded:
-        origin, sensors, times, values = [], [], [], []
-        rejects: list[tuple[int, Cause, str]] = []
+        """Raises Unavailable, and rejects nothing, while a schema registry is away."""
+        self._formats.unframer.refused.clear()
+        batch = _Batch()
+        if self._expects_plain:
+            self._take_mostly_plain(messages, batch)
+        else:
+            for at in range(len(messages.values)):
+                self._take(messages, at, batch)
+        return batch.decoded(messages.stamps)
+
+    def _take_mostly_plain(self, messages: Messages, batch: _Batch) -> None:
+        """The daemon's hottest loop, so it is written out with everything in local names."""
+        decode, largest, unit = msgspec.json.Decoder(_Plain).decode, self._largest, self._unit
+        origin, sensors, times, values = batch.origin, batch.sensors, batch.times, batch.values
+        others = 0
         for at, data in enumerate(messages.values):
             try:
-                plain = self._decode(data or b'{"value":null}')
-            except ValueError as error:
-                rejects.append((at, "undecodable", str(error)))
+                plain = decode(data if data and len(data) <= largest else b"")
+                sensor = plain.sensor or _key(messages, at)
+                if (time := plain.time) is None:
+                    time = _stamp(messages.stamps[at])
+                elif not isinstance(time, datetime):
+                    time = from_epoch(time, unit)
+                else:
+                    time = (time - _EPOCH) // _MICROSECOND if time.tzinfo else self._time(time)
+            except (ValueError, Unusable):
+                others += 1
+                self._take(messages, at, batch)
                 continue
-            if plain.value is None:
-                continue
-            if isinstance(time := plain.time, datetime):
-                times.append(from_datetime(time if time.tzinfo else time.replace(tzinfo=UTC)))
-            else:
-                times.append(int(messages.stamps[at]) if time is None else round(time * SECOND))
             origin.append(at)
-            sensors.append(plain.sensor or (messages.keys[at] or b"").decode(errors="replace"))
+            sensors.append(sensor)
+            times.append(time)
             values.append(plain.value)
-        rows = np.array(origin, np.int64)
-        stamps = np.asarray(messages.stamps, np.int64)[rows]
-        return Decoded(Readings.of(sensors, times, values, stamps), rows, rejects, 0)
+            if plain.unit is not None:
+                batch.skipped += 1
+        batch.formats["json"] += len(messages.values) - others
+
+    def _take(self, messages: Messages, at: int, batch: _Batch) -> None:
+        if (data := messages.values[at]) is None:
+            return
+        headers = messages.headers[at] if messages.headers else None
+        record = Record(messages.keys[at], int(messages.stamps[at]), headers)
+        try:
+            if len(data) > self._largest:
+                reason = f"the message is larger than limits.message_bytes ({self._largest})"
+                raise Unusable("too_large", reason)
+            name, points = self._formats.read(data, record)
+            batch.formats[name] += 1
+            for point in points:
+                try:
+                    if isinstance(point, Unusable):
+                        raise point
+                    self._take_point(point, record, at, batch)
+                except Unusable as problem:
+                    batch.reject(at, problem)
+        except Unusable as problem:
+            batch.reject(at, problem)
+
+    def _take_point(self, point: Point, record: Record, at: int, batch: _Batch) -> None:
+        batch.skipped += point.skipped
+        time = None
+        for name, spelt in point.values.items():
+            if (value := spelt if type(spelt) is float else _number(spelt)) is None:
+                if point.single and spelt is not TEXT:
+                    raise Unusable("bad_value", f"the value {quoted(spelt)} is not a number")
+                batch.skipped += 1
+            elif value == value:  # NaN is no reading
+                if time is None:
+                    time = _stamp(record.stamp) if point.time is None else self._time(point.time)
+                batch.sensors.append(self._name(point, name, record))
+                batch.origin.append(at)
+                batch.times.append(time)
+                batch.values.append(value)
+
+    def _name(self, point: Point, field: str, record: Record) -> str:
+        name = point.series
+        if self._template:
+            name = self._template.fill(partial(_look_up, point, field, record))
+        if not point.single and "field" not in self._placeholders:
+            name = f"{name}.{field}" if name else field
+        if not name:
+            raise Unusable("no_sensor", 'there is no "sensor" in the message, and no key')
+        return name
+
+
+def _look_up(point: Point, field: str, record: Record, placeholder: str) -> str:
+    if placeholder == "field":
+        return field
+    if placeholder == "key":
+        found = record.key_text()
+    elif placeholder.startswith("header."):
+        found = record.header(placeholder.removeprefix("header."))
+    else:
+        found = follow(point.labels, placeholder)
+    if found == "" or not isinstance(found, str | int | float):
+        raise Unusable("no_sensor", f"the message has no {{{placeholder}}} for input.sensor")
+    return str(found)
+
+
+def _key(messages: Messages, at: int) -> str:
+    if not (key := messages.keys[at]) or not key[0]:
+        raise ValueError  # the general path says what is wrong
+    return key.decode()
+
+
+def _stamp(stamp: int) -> int:
+    if stamp <= 0:
+        raise Unusable("bad_time", "there is no time in the message, and no record timestamp")
+    return stamp
+
+
+def _number(spelt: object) -> float | None:
+    """NaN for no reading, None for text."""
+    if spelt is None:
+        return nan
+    if not isinstance(spelt, str | int | float | Decimal):
+        return None
+    try:
+        return None if isinstance(spelt, str) and "_" in spelt else float(spelt)
+    except OverflowError:
+        return inf
+    except ValueError:
+        return WORDS.get(str(spelt).strip().lower())

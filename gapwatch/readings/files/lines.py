@@ -1,0 +1,115 @@
+"""Files of messages: JSON Lines, line protocol, or one JSON document."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from gapwatch.arrays import Ints
+from gapwatch.calendar import HOUR
+from gapwatch.errors import InputError
+from gapwatch.readings.columns import Readings
+from gapwatch.readings.files.job import Job
+from gapwatch.readings.files.text import Text
+from gapwatch.readings.files.zones import WallClock
+from gapwatch.readings.messages import Decoded, Decoder, Messages
+from gapwatch.readings.payloads import influx, senml
+from gapwatch.readings.table import Reject
+from gapwatch.readings.times import EARLIEST, LATEST, OUT_OF_RANGE
+
+_LARGEST_DOCUMENT = 256 * 2**20  # bytes
+_ELSEWHERE, _ELSEWHERE_OFFSET = "Etc/GMT+12", -12 * HOUR  # an offset that no clock changes to
+
+
+def recognises(text: Text) -> bool:
+    lines = [line.strip() for line in text.head if line.strip() and not line.startswith("#")]
+    fitting = sum(line.startswith(("{", "[{")) or influx.recognises(line) for line in lines)
+    return 2 * fitting >= len(lines) > 0 or lines[:1] in (["["], ["{"])
+
+
+def read_lines(text: Text, job: Job) -> None:
+    whole = _is_one_document(text.head)
+    options = job.options.model_copy(update={"registry": None})
+    largest = _LARGEST_DOCUMENT if whole else job.message_bytes
+    decoder = Decoder(options, job.timezone, largest, job.nesting)
+    elsewhere = Decoder(options, _ELSEWHERE, largest, job.nesting)
+    clock = WallClock(job.timezone)
+    formats: Counter[str] = Counter()
+    skipped = 0
+    for lines, numbers in _document(text) if whole else _lines(text):
+        decoded = decoder.decode(_messages(lines))
+        if clock.changes_near(decoded.readings.time):
+            _resolve(decoded.readings, elsewhere.decode(_messages(lines)).readings, clock)
+        problems = _unfit(decoded, job) | {at: reason for at, _, reason in decoded.rejects}
+        job.table.reject(
+            Reject(int(numbers[at]), reason, lines[at][:10_000].decode(errors="replace"))
+            for at, reason in problems.items()
+        )
+        job.table.add(decoded.readings)
+        formats, skipped = formats + decoded.formats, skipped + decoded.skipped
+    job.format = f"{' and '.join(formats) or 'no'} messages"
+    if skipped:
+        job.note(f"skipped: {skipped:,} text fields")
+    job.notes += clock.notes()
+
+
+def _messages(lines: list[bytes]) -> Messages:
+    return Messages(lines, [None] * len(lines), np.zeros(len(lines), np.int64))
+
+
+def _lines(text: Text) -> Iterator[tuple[list[bytes], Ints]]:
+    first = 1
+    for piece in text.pieces():
+        lines = piece.split(b"\n")[:-1]
+        kept = [at for at, line in enumerate(lines) if line.strip() and not line.startswith(b"#")]
+        yield [lines[at] for at in kept], first + np.array(kept, np.int64)
+        first += len(lines)
+
+
+def _is_one_document(head: list[str]) -> bool:
+    first, *rest = (line.strip() for line in head if line.strip())
+    if first.startswith("["):
+        return not rest or not first.endswith("]")
+    return first.startswith("{") and not first.endswith("}") and "".join(rest)[:1] != "{"
+
+
+def _document(text: Text) -> Iterator[tuple[list[bytes], Ints]]:
+    """A list's items are messages, numbered from 1, unless they only make sense together."""
+    data = bytearray()
+    for piece in text.pieces():
+        data += piece
+        if len(data) > _LARGEST_DOCUMENT:
+            limit = f"{_LARGEST_DOCUMENT >> 20} MiB"
+            raise InputError(f"one JSON document may be up to {limit}; use JSON Lines")
+    try:
+        items = [bytes(item) for item in msgspec.json.decode(data, type=list[msgspec.Raw])]
+        together = not items or senml.recognises([msgspec.json.decode(items[0])])
+    except (ValueError, RecursionError):
+        together = True
+    if together:
+        items = [bytes(data)]
+    yield items, 1 + np.arange(len(items))
+
+
+def _resolve(readings: Readings, elsewhere: Readings, clock: WallClock) -> None:
+    """A file has an order, which a lone message has not. Local times move with the zone."""
+    if len(readings) == len(elsewhere):
+        local = np.flatnonzero(readings.time != elsewhere.time)
+        shown = elsewhere.time[local] + _ELSEWHERE_OFFSET
+        readings.time[local] = clock.to_utc(shown, readings.sensor[local], readings.names)
+
+
+def _unfit(decoded: Decoded, job: Job) -> dict[int, str]:
+    """Blanks the readings that the engine would refuse, and says why for each message."""
+    readings = decoded.readings
+    too_long = np.array([len(name) > job.name_length for name in readings.names], bool)
+    problems: dict[int, str] = {}
+    for bad, reason in (
+        (too_long[readings.sensor], job.name_too_long),
+        (np.isinf(readings.value), "the value is not a finite number"),
+        ((readings.time < EARLIEST) | (readings.time > LATEST), OUT_OF_RANGE),
+    ):
+        problems |= dict.fromkeys(decoded.origin[bad].tolist(), reason)
+        readings.value[bad] = np.nan
+    return problems

@@ -1,0 +1,176 @@
+"""A table's time column, read into microseconds."""
+
+import re
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import polars as pl
+
+from gapwatch.arrays import Bools, Ints
+from gapwatch.calendar import DAY, HOUR, MINUTE, NEVER, SECOND
+from gapwatch.errors import InputError
+from gapwatch.readings.files import dates
+from gapwatch.readings.files.job import Job
+from gapwatch.readings.files.order import find_order
+from gapwatch.readings.files.sheet import Cells, Sheet, trimmed
+from gapwatch.readings.options import DateOrder
+from gapwatch.readings.times import EARLIEST, LATEST, NANOSECONDS
+
+_SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119, as days since the end of 1899
+_SPREADSHEET_1970 = 25_569
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_CLOCKS = ("%H:%M:%S%.f%#z", "%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p")
+
+
+class Times(NamedTuple):
+    time: Ints  # (rows,) NEVER where there is none
+    local: Bools  # (rows,) still to be moved from the wall clock to UTC
+
+
+class Moments:
+    def __init__(self, sheet: Sheet, columns: tuple[int, ...], job: Job) -> None:
+        self._sheet, self._columns, self._job = sheet, columns, job
+        title = " ".join(row[c] for row in (sheet.header, sheet.units) for c in columns if row[c:])
+        self.timezone, self._offset = _zone_in(title, job)
+        self._sample = self.cells(sheet.first).drop_nulls().head(1_000)
+
+    def cells(self, cells: Cells) -> pl.Series:
+        parts = [trimmed(cells.columns[column]) for column in self._columns]
+        if len(parts) == 1:
+            return parts[0]
+        if len(parts) == 2:  # a spreadsheet's date comes with a midnight of its own
+            return parts[0].str.replace(r"[ T]00:00(:00(\.0+)?)?$", "") + " " + parts[1]
+        year, *rest = (part.str.strip_suffix(".0").str.zfill(2) for part in parts)
+        for mark, part in zip("-- ::", rest, strict=False):
+            year = year + mark + part
+        return year
+
+    def read(self, cells: pl.Series) -> Times:
+        """Neighbours often share their time, so each run of equal cells is read once."""
+        starts = cells.ne_missing(cells.shift()).to_numpy(writable=True)
+        starts[:1] = True
+        cells = cells.filter(starts)
+        time, local = np.full(len(cells), NEVER), np.zeros(len(cells), bool)
+        unread = cells.is_not_null().to_numpy(writable=True)
+        for attempt in (self._by_pattern, self._as_numbers, self._by_parts):
+            if (rows := np.flatnonzero(unread)).size:
+                time[rows], local[rows] = attempt(cells.gather(rows))
+                unread &= (time < EARLIEST) | (time > LATEST)
+        time[unread] = NEVER
+        local &= time != NEVER
+        if self._offset is not None:
+            time[local] -= self._offset
+            local[:] = False
+        runs = np.cumsum(starts) - 1
+        return Times(time[runs], local[runs])
+
+    def _by_pattern(self, cells: pl.Series) -> tuple[Ints, bool]:
+        if not self._pattern:
+            return np.full(len(cells), NEVER), False
+        times = _strptime(cells, self._pattern)
+        return _filled(times.cast(pl.Int64)), times.dtype == pl.Datetime("us", None)
+
+    @cached_property
+    def _pattern(self) -> str | None:
+        """The format of the first cell, if it is one of those that polars reads quickly."""
+        if given := self._job.options.time_format:
+            return given.replace(".%f", "%.f").replace("%z", "%#z")
+        first = self._sample.head(1)
+        shape = re.match(r"(\d{4}|\d\d?)([-/.])\d\d?\2(\d{4}|\d\d?)([ T])", "".join(first))
+        if not shape or not (order := "ymd" if len(shape[1]) == 4 else self._order):
+            return None
+        year = "%Y" if 4 in (len(shape[1]), len(shape[3])) else "%y"
+        date = shape[2].join(year if part == "y" else f"%{part}" for part in order)
+        patterns = (date + shape[4] + clock for clock in _CLOCKS)
+        return next((p for p in patterns if not _strptime(first, p).has_nulls()), None)
+
+    def _as_numbers(self, cells: pl.Series) -> tuple[Ints, bool]:
+        numbers = _numbers(cells)
+        if self._kind == "days":  # to the millisecond, which is all that they hold
+            time = ((numbers - _SPREADSHEET_1970) * (DAY // 1_000)).round() * 1_000
+            time = time.set(~numbers.is_between(*_SPREADSHEET_DAYS).fill_null(False), None)  # type: ignore[arg-type]
+            return _filled(time.cast(pl.Int64, strict=False)), True
+        if self._kind == "compact":
+            return np.full(len(cells), NEVER), False
+        number = pl.lit(numbers)
+        size, scale = number.abs(), pl.lit(NANOSECONDS[self._job.options.epoch_unit or "s"])
+        if not self._job.options.epoch_unit:
+            small = pl.when((size >= 1e8) | (self._kind == "small")).then(10**9)
+            scale = pl.when(size < 1e11).then(small).when(size < 1e14).then(10**6)
+            scale = scale.when(size < 1e17).then(10**3).otherwise(1)
+        exact = pl.when(scale == 1).then(pl.lit(cells).cast(pl.Int64, strict=False) // 1_000)
+        time = pl.coalesce(exact, (number * (scale / 1_000)).round().cast(pl.Int64, strict=False))
+        return _filled(pl.select(time).to_series()), False
+
+    @cached_property
+    def _kind(self) -> str:
+        """What the numbers in this column are."""
+        numbers = _numbers(self._sample).drop_nulls()
+        if self._job.options.epoch_unit or 2 * len(numbers) <= len(self._sample):
+            return "epoch"
+        if self._sample.str.contains(dates.COMPACT + "$").sum() >= 0.99 * len(numbers):
+            return "compact"
+        if 2 * numbers.is_between(*_SPREADSHEET_DAYS).sum() > len(numbers) and numbers[0] > 20_000:
+            self._job.note("times: a spreadsheet's day numbers (--epoch-unit overrides)")
+            return "days"
+        if 2 * (numbers.abs() < 1e8).sum() > len(numbers):
+            self._job.note("times: small numbers, read as seconds from 1970 (see --epoch-unit)")
+            return "small"
+        return "epoch"
+
+    def _by_parts(self, cells: pl.Series) -> tuple[Ints, Bools]:
+        parts = dates.split_moments(cells)
+        order = self._order if parts.select(dates.needs_order().any()).item() else None
+        shown = dates.days(order or self._job.options.file.date_order) * DAY + dates.time_of_day()
+        offset = pl.when(dates.has_offset()).then(dates.offset(self._job.timezone)).otherwise(0)
+        found = parts.select(time=shown - offset, local=~dates.has_offset())
+        return _filled(found["time"]), found["local"].to_numpy()
+
+    @cached_property
+    def _order(self) -> DateOrder | None:
+        if given := self._job.options.file.date_order:
+            return given
+        if order := find_order(map(self.cells, self._sheet.look_ahead())):
+            self._job.note(f"dates: {_ORDERS[order]} (--date-order overrides)")
+        return order
+
+
+def _zone_in(title: str, job: Job) -> tuple[str, int | None]:
+    """The time zone of local times, or a fixed offset, as the header gives it."""
+    for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", title):
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            job.note(f"times: in {ZoneInfo(name).key}, as the header says")
+            return name, None
+    text = title.lower().replace("\N{MINUS SIGN}", "-")
+    names = dates.zone_names(job.timezone)
+    found = [word for word in re.findall("[a-z]{3,}", text) if word in names]
+    if match := re.search(r"(?:utc|gmt|[( ]) ?([-+]) ?([01]?\d):?(\d\d)?(?!\d)", text):
+        offset = int(match[1] + "1") * (int(match[2]) * HOUR + int(match[3] or 0) * MINUTE)
+    elif len({names[word] for word in found}) == 1:
+        offset = names[found[0]]
+    else:
+        return job.timezone, None
+    hours, minutes = divmod(abs(offset) // SECOND // 60, 60)
+    job.note(
+        f"times: in UTC{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}, as the header says"
+    )
+    return "UTC", offset
+
+
+def _strptime(cells: pl.Series, pattern: str) -> pl.Series:
+    try:
+        return cells.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+    except pl.exceptions.PolarsError as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"cannot read times with the format {pattern!r}: {cause}") from None
+
+
+def _numbers(cells: pl.Series) -> pl.Series:
+    return cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).fill_nan(None)
+
+
+def _filled(times: pl.Series) -> Ints:
+    return times.fill_null(NEVER).to_numpy()

@@ -1,0 +1,194 @@
+"""Turns a sheet's rows into readings and rejects."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from gapwatch.arrays import Bools, Ints
+from gapwatch.calendar import NEVER
+from gapwatch.errors import InputError
+from gapwatch.readings.columns import Readings
+from gapwatch.readings.files.job import Job, some
+from gapwatch.readings.files.layout import find_layout
+from gapwatch.readings.files.moments import Moments
+from gapwatch.readings.files.numbers import Numbers, Values
+from gapwatch.readings.files.sheet import PADDING, Cells, Sheet, trimmed
+from gapwatch.readings.files.zones import WallClock
+from gapwatch.readings.payloads.base import quoted
+from gapwatch.readings.table import Reject
+
+_FAULTS = 20  # a sensor's column may hold this many words, such as "Timeout", for each number
+
+
+def read_sheet(sheet: Sheet, job: Job) -> None:
+    rows = _Rows(sheet, job)
+    for cells in sheet.chunks():
+        if len(cells):
+            rows.take(cells)
+    rows.finish()
+
+
+class _Rows:
+    def __init__(self, sheet: Sheet, job: Job) -> None:
+        self._sheet, self._job = sheet, job
+        self._layout = layout = find_layout(sheet, job.options.file)
+        self._moments = Moments(sheet, layout.time, job)
+        self._clock = WallClock(self._moments.timezone)
+        self._numbers = Numbers(sheet.separator, self._all_values, job)
+        self._fields = [layout.names[column] for column in layout.values]
+        certain = layout.is_long or bool(job.options.file.value_column)
+        self._numeric = np.full(len(layout.values), certain)
+        self._filled = np.zeros(len(layout.values), bool)
+        self._units: dict[str, str] = {}  # by sensor: the first that it was seen with
+
+    def _all_values(self) -> Iterator[pl.Series]:
+        return (cells.stacked(self._layout.values) for cells in self._sheet.look_ahead())
+
+    def take(self, cells: Cells) -> None:
+        problems: dict[int, str] = {}  # by row: the first thing that is wrong with it
+        keys, key = self._keys(cells)
+        spelt = self._moments.cells(cells)
+        time, local = self._moments.read(spelt)
+        if local.any():
+            time[local] = self._clock.to_utc(time[local], key[local], keys)
+        stacked = cells.stacked(self._layout.values)
+        values = self._numbers.read(stacked)
+        value, bad = (array.reshape(-1, len(cells)) for array in values[:2])  # (columns, rows)
+        filled = bad | ~np.isnan(value)
+        usable = self._screen(cells, spelt, time, key, filled.any(axis=0), problems)
+        self._classify(stacked, filled & ~bad & usable, bad & usable)
+        wanted = filled & usable & self._numeric[:, None]
+
+        row, column = np.nonzero(wanted.T)
+        cell = column * len(cells) + row
+        names, sensor = self._sensors(keys, key[row], column)
+        readings = Readings(names, sensor, time[row], values.value[cell])
+        for faulty, reason in self._faults(readings, values, cell):
+            readings.value[faulty] = np.nan
+            at = np.flatnonzero(faulty)
+            for one, text in zip(at.tolist(), stacked.gather(cell[at]), strict=True):
+                place = f"{quoted(text)} of {quoted(names[sensor[one]])}"
+                problems.setdefault(int(row[one]), f"the value {place} {reason}")
+        self._job.table.add(readings)
+        self._reject(cells, problems)
+
+    def _keys(self, cells: Cells) -> tuple[list[str], Ints]:
+        """The distinct names in the key columns, and each row's; -1 where it has none."""
+        if not self._layout.keys:
+            return [""], np.zeros(len(cells), np.int64)
+        parts = [pl.lit(_name(cells.columns[column])) for column in self._layout.keys]
+        joined = pl.select(pl.concat_str(parts, separator=".", ignore_nulls=True)).to_series()
+        names = joined.unique(maintain_order=True)
+        names = names.filter(names != "")
+        codes = joined.cast(pl.Enum(names), strict=False).to_physical().cast(pl.Int64)
+        return names.to_list() or [""], codes.fill_null(-1).to_numpy()
+
+    def _screen(
+        self,
+        cells: Cells,
+        spelt: pl.Series,
+        time: Ints,
+        key: Ints,
+        filled: Bools,
+        problems: dict[int, str],
+    ) -> Bools:
+        """The rows that have a time, a sensor and no cells to spare."""
+        spare = trimmed(cells.columns[-1]).is_not_null().to_numpy()
+        timeless = np.flatnonzero((time == NEVER) & (filled | spelt.is_not_null().to_numpy()))
+        for row, text in zip(timeless.tolist(), spelt.gather(timeless), strict=True):
+            if not self._is_heading(cells, row):
+                problems[row] = "there is no time" if text is None else self._no_time(text)
+        for row in np.flatnonzero(spare & (time != NEVER)).tolist():
+            problems[row] = "there are more cells than the header has columns"
+        for row in np.flatnonzero((key < 0) & filled & (time != NEVER)).tolist():
+            problems[row] = "there is no sensor name"
+        return (time != NEVER) & (key >= 0) & ~spare
+
+    def _no_time(self, text: str) -> str:
+        return f"{quoted(text)} is not a time in the years 1800 to 2299 (see --time-format)"
+
+    def _is_heading(self, cells: Cells, row: int) -> bool:
+        """A comment, or the header again, as in files that were joined."""
+        header, time = self._sheet.header, self._layout.time[0]
+        start, name = ((cells.columns[column][row] or "").strip(PADDING) for column in (0, time))
+        if start.startswith("#") or name != header[time] or not name:
+            units = self._sheet.units[time : time + 1]
+            return start.startswith("#") or (bool(name) and [name] == units)
+        again = [(column[row] or "").strip(PADDING) for column in cells.columns]
+        if [" ".join(cell.split()) for cell in again] != [
+            " ".join(c.split()) for c in [*header, ""]
+        ]:
+            raise InputError(
+                f"line {cells.lines[row]} is a second header, with other columns than the first; "
+                "split the file there"
+            )
+        return True
+
+    def _classify(self, stacked: pl.Series, numbers: Bools, texts: Bools) -> None:
+        """A column is a sensor from the first piece of the file in which it looks like one."""
+        count, faults = numbers.sum(axis=1), texts.sum(axis=1)
+        self._filled |= (count + faults) > 0
+        self._numeric |= (count > 0) & (count >= faults)
+        for column in np.flatnonzero(~self._numeric & (0 < faults) & (faults <= _FAULTS * count)):
+            words = stacked.slice(column * texts.shape[1], texts.shape[1]).filter(texts[column])
+            self._numeric[column] = words.n_unique() <= count[column] / 2
+
+    def _sensors(self, keys: list[str], key: Ints, column: Ints) -> tuple[list[str], Ints]:
+        if not self._layout.keys:
+            return self._fields, column
+        if self._layout.is_long:
+            return keys, key
+        width = len(self._fields)
+        pairs, sensor = np.unique(key * width + column, return_inverse=True)
+        return [f"{keys[p // width]}.{self._fields[p % width]}" for p in pairs.tolist()], sensor
+
+    def _faults(
+        self, readings: Readings, values: Values, cell: Ints
+    ) -> Iterator[tuple[Bools, str]]:
+        yield values.bad[cell], "is not a number"
+        yield np.isinf(readings.value), "is not a finite number"
+        lengths = np.fromiter(map(len, readings.names), np.int64, len(readings.names))
+        if (too_long := lengths > self._job.name_length).any():
+            yield too_long[readings.sensor], f"is refused: {self._job.name_too_long}"
+        if values.units is not None:
+            units = values.units.gather(cell)
+            seen = pl.DataFrame({"sensor": readings.sensor, "unit": units}).drop_nulls()
+            for sensor, unit in seen.unique("sensor", keep="first").iter_rows():
+                self._units.setdefault(readings.names[sensor], unit)
+            first = pl.Series([self._units.get(name) for name in readings.names], dtype=pl.String)
+            changed = (units != first.gather(readings.sensor)).fill_null(False).to_numpy()
+            yield changed, "is in another unit than the first; export the data without units"
+
+    def _reject(self, cells: Cells, problems: dict[int, str]) -> None:
+        if problems:
+            rows = np.array(list(problems))
+            lines = cells.lines[rows].tolist()
+            self._job.table.reject(map(Reject, lines, problems.values(), cells.texts(rows)))
+
+    def finish(self) -> None:
+        layout, job = self._layout, self._job
+        if self._filled.any() and not self._numeric.any():
+            raise InputError(
+                f"there are no numbers in {some(self._fields)}; see --value-column and --separator"
+            )
+        skipped = layout.skipped | {
+            layout.values[at]: "text" if self._filled[at] else "empty"
+            for at in np.flatnonzero(~self._numeric).tolist()
+            if self._filled[at] or self._sheet.header[layout.values[at]]
+        }
+        used = tuple(column for at, column in enumerate(layout.values) if self._numeric[at])
+        roles = {"time": layout.time, "sensor": layout.keys, "values": used}
+        roles |= {
+            f"skipped ({reason})": tuple(sorted(c for c in skipped if skipped[c] == reason))
+            for reason in dict.fromkeys(skipped.values())
+        }
+        said = [
+            f"{role}: {some([layout.names[c] for c in cs])}" for role, cs in roles.items() if cs
+        ]
+        job.notes = said + job.notes + self._clock.notes()
+
+
+def _name(cells: pl.Series) -> pl.Series:
+    names = cells.str.strip_chars()
+    return names.set(names == "", None) if (names == "").any() else names  # type: ignore[arg-type]

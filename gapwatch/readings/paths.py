@@ -1,0 +1,34 @@
+"""Dotted paths into JSON: "meta.device.id", "samples.0.value"."""
+
+from typing import Any
+
+ABSENT: Any = object()
+
+
+def follow(document: Any, path: str) -> Any:
+    """What is at the path, or ABSENT. Keys may hold dots themselves."""
+    if isinstance(document, list):
+        step, _, rest = path.partition(".")
+        if not step.isdecimal() or int(step) >= len(document):
+            return ABSENT
+        return follow(document[int(step)], rest) if rest else document[int(step)]
+    if not isinstance(document, dict):
+        return ABSENT
+    if path in document:
+        return document[path]
+    dot = -1
+    while (dot := path.find(".", dot + 1)) >= 0:
+        if (found := follow(document.get(path[:dot]), path[dot + 1 :])) is not ABSENT:
+            return found
+    return ABSENT
+
+
+def leaves(document: dict[str, Any] | list[Any], prefix: str = "") -> dict[str, Any]:
+    """Every value that is neither an object nor a list, by its path."""
+    found = {}
+    for key, value in document.items() if isinstance(document, dict) else enumerate(document):
+        if isinstance(value, dict | list):
+            found.update(leaves(value, f"{prefix}{key}."))
+        else:
+            found[f"{prefix}{key}"] = value
+    return found

@@ -1,0 +1,1 @@
+"""What producers put in a message. One format a file."""
