@@ -67,7 +67,9 @@ def trmf() -> None:
         engine.feed(readings)
         costs.append((time.process_time() - start) * 1e6 / 200 / members)
     _, small, large = costs
-    print(f"trmf: {small:.2f} µs a member-bin for 100, {large:.2f} for 10,000: {large / small:.2f}x")
+    print(
+        f"trmf: {small:.2f} µs a member-bin for 100, {large:.2f} for 10,000: {large / small:.2f}x"
+    )
 
 
 if __name__ == "__main__":

@@ -55,7 +55,10 @@ def stream(broker: str, topic: str, count: int, skip: int, state: str) -> float:
             app.stop()
 
     def score(window: dict[str, Any], key: bytes, *_: Any) -> dict[str, Any]:
-        return window | {"sensor": key.decode(), "score": score_and_learn(models[key], window["value"])}
+        return window | {
+            "sensor": key.decode(),
+            "score": score_and_learn(models[key], window["value"]),
+        }
 
     app = Application(
         broker,

@@ -19,7 +19,9 @@ SENSORS, BINS = 500, 4_000
 def write(path: Path, sensors: int, bins: int) -> None:
     table = plant.values(0, bins, sensors, lost=0)
     times = format_times(plant.START + np.arange(bins) * plant.WIDTH)
-    wide = pl.DataFrame(table, schema=plant.names(sensors)).insert_column(0, pl.Series("time", times))
+    wide = pl.DataFrame(table, schema=plant.names(sensors)).insert_column(
+        0, pl.Series("time", times)
+    )
     wide.write_csv(path.with_stem("wide"))
     long = wide.unpivot(index="time", variable_name="sensor").sort("time", maintain_order=True)
     long.write_csv(path.with_stem("long"))

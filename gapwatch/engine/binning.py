@@ -37,6 +37,9 @@ class Cells(NamedTuple):
         return Cells(*(column[which] for column in self))
 
 
+NO_CELLS = Cells(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
 class Pending:
     """The readings themselves are kept, so that their order of arrival changes no aggregate."""
 

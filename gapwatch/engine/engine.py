@@ -1,58 +1,29 @@
 """One partition's engine. What it says depends on its inputs in order, and on nothing else."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from gapwatch.alarms.event import Alarm
 from gapwatch.alarms.feedback import Feedback
-from gapwatch.arrays import Array, Floats, Ints
+from gapwatch.arrays import Array, Ints
 from gapwatch.bank import nest, unnest
 from gapwatch.calendar import (
     NEVER,
-    SECOND,
-    describe_duration,
-    format_duration,
-    round_duration_up,
 )
-from gapwatch.engine.binning import Cells
+from gapwatch.engine.binning import NO_CELLS
+from gapwatch.engine.clock import Clock
 from gapwatch.engine.feedback import Desk, find, restate
 from gapwatch.engine.handover import hand_over
 from gapwatch.engine.intake import Intake
 from gapwatch.engine.lane import Lane
-from gapwatch.engine.output import Notice, Output
+from gapwatch.engine.output import Output
+from gapwatch.engine.overview import Forecast, Overview, forecast_of, overview_of, suggest_bin
 from gapwatch.engine.retirement import Retirement
-from gapwatch.engine.roster import seeds_of
-from gapwatch.engine.watermark import Watermark
 from gapwatch.errors import InputError
-from gapwatch.fillers.base import Band
 from gapwatch.readings.columns import Readings
 from gapwatch.settings.engine import EngineSettings
-
-# After an outage, records stamped within this time of the first one leave the watermark where it
-# is. So a backlog counts even if it comes sensor by sensor, or behind the live readings.
-_SETTLE = 10 * SECOND
-_SPARSE = 3  # bins between readings, from which a wider bin is suggested
-_NO_CELLS = Cells(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-
-
-class Overview(NamedTuple):
-    """The sensors of one lane. Each array is (sensors,)."""
-
-    group: str | None
-    bin: int
-    names: Array
-    observed: Ints  # bins that held readings
-    warmth: Floats  # from 0 to 1, at which bins are scored
-    threshold: Floats
-
-
-class Forecast(NamedTuple):
-    names: Array  # (sensors,)
-    times: Ints  # (bins,)
-    band: Band  # (bins, sensors)
 
 
 class Engine:
@@ -60,20 +31,22 @@ class Engine:
         """`files` holds the content of each of `settings.model_files`."""
         self.settings = settings
         self.open_alarms: dict[str, Alarm] = {}
-        self.watermark = NEVER
         self._intake = Intake(settings, files or {})
         self._retirement = Retirement(settings)
-        self._votes = Watermark()
-        self._idle = 0  # how far idle ticks have carried event time past the watermark
-        self._settled = NEVER  # the record timestamp up to which the watermark waits
+        self._clock = Clock()
 
     @property
     def lanes(self) -> list[Lane]:
         return self._intake.lanes
 
     @property
+    def watermark(self) -> int:
+        return self._clock.watermark
+
+    @property
     def now(self) -> int:
-        return self.watermark + self._idle
+        """The watermark, carried on by idle ticks."""
+        return self._clock.now
 
     # Inputs
 
@@ -89,28 +62,28 @@ class Engine:
         rows = self._intake.screen(readings, output)
         if len(rows):
             readings = readings if len(rows) == len(readings) else readings[rows]
-            marks = self._vote(readings) if watermark is None else watermark[rows]
+            if watermark is None:
+                width = min(lane.rule.bin for lane in self.lanes)
+                marks = self._clock.marks(readings, self.settings.backlog_wait, width)
+            else:
+                marks = watermark[rows]
             marks = np.maximum(np.maximum.accumulate(marks), self.watermark)
             self._take(readings, marks, rows, output)
         return self._close(output, budget)
 
     def tick(self, elapsed: int) -> Output:
         """Let time pass on a partition that is idle and fully read."""
-        self._votes.begin()
-        self._advance(self._votes.time)
-        output = Output()
+        self._clock.tick(elapsed)
         if self.watermark == NEVER:
-            return output
-        self._idle += elapsed
-        self._settled = NEVER
+            return Output()
         for lane in self.lanes:
-            due, held = self.now - lane.rule.grace, lane.pending.held.bin
-            lane.seal(due - self.settings.backlog_wait)
-            lane.sealed = int(held[held < lane.grid.bin(due)].max(initial=lane.sealed - 1)) + 1
-        self._close(output)
+            lane.seal(self.watermark - lane.rule.grace)
+            lane.seal_idle(self.now - lane.rule.grace, self.settings.backlog_wait)
+        output = self._close(Output())
         for lane in self.lanes:
-            before = lane.grid.bin(self.now - lane.rule.grace)
-            lane.watch_silence(_NO_CELLS, before, output, self.now)
+            lane.watch_silence(
+                NO_CELLS, lane.grid.bin(self.now - lane.rule.grace), output, self.now
+            )
         self._retire(self.now - self.settings.backlog_wait, output)
         return self._track(output)
 
@@ -178,7 +151,7 @@ class Engine:
                 lane.closed = max(lane.closed, before)
             while lane.closed < before and left > 0:
                 left -= lane.close(before, output)
-                output.notices += _suggest_bin(lane)
+                output.notices += suggest_bin(lane)
         return self._track(output)
 
     def _track(self, output: Output) -> Output:
@@ -194,22 +167,8 @@ class Engine:
 
     # Event time
 
-    def _vote(self, readings: Readings) -> Ints:
-        seeds = seeds_of(readings.names)[readings.sensor]
-        marks = self._votes.advance(seeds, readings.time, self.settings.backlog_wait)
-        if readings.stamp is None:
-            return marks
-        outage = self._idle > max(_SETTLE, 2 * min(lane.rule.bin for lane in self.lanes))
-        if outage and self._settled == NEVER:
-            self._settled = int(readings.stamp[0]) + _SETTLE
-        waiting = np.logical_and.accumulate(readings.stamp < self._settled)
-        if not waiting[-1]:
-            self._settled = NEVER + 1  # over, until the next tick
-        return np.where(waiting, NEVER, marks)
-
     def _advance(self, watermark: int) -> None:
-        if watermark > self.watermark:
-            self.watermark, self._idle = watermark, 0
+        self._clock.advance(watermark)
         if self.watermark > NEVER:
             for lane in self.lanes:
                 lane.seal(self.watermark - lane.rule.grace)
@@ -251,53 +210,26 @@ class Engine:
     # Looking in
 
     def overview(self) -> Iterator[Overview]:
-        for lane in self.lanes:
-            roster, stages = lane.roster, lane.stages
-            warmth, threshold = np.zeros(roster.size), np.full(roster.size, np.nan)
-            warmth[stages.sensor] = stages.scoring.warmth()
-            threshold[stages.sensor] = stages.alarms.thresholds(roster.rules[stages.sensor])
-            names, observed = roster.names.copy(), roster.observed.copy()
-            yield Overview(lane.rule.group, lane.rule.bin, names, observed, warmth, threshold)
+        return map(overview_of, self.lanes)
 
     def forecast(self, horizon: int) -> Iterator[Forecast]:
         """The next `horizon` bins of each lane's sensors."""
-        for lane in self.lanes:
-            if len(sensors := lane.stages.sensor):
-                bins = lane.closed + np.arange(horizon)
-                band = lane.stages.filling.forecast(bins, lane.roster.rules[sensors])
-                yield Forecast(lane.roster.names[sensors], lane.grid.starts(bins), band)
+        return (forecast_of(lane, horizon) for lane in self.lanes if lane.stages.size)
 
     # State
 
     def export(self) -> dict[str, Array]:
         """The whole state, for an engine with the same settings. Copy the arrays to keep them."""
         alarms = msgspec.json.encode(list(self.open_alarms.values()))
-        arrays = {
-            "time": np.array([self.watermark, self._idle, self._settled]),
-            "open_alarms": np.frombuffer(alarms, np.uint8),
-        }
+        arrays = {"open_alarms": np.frombuffer(alarms, np.uint8)}
         for number, lane in enumerate(self.lanes):
             arrays |= nest(f"lane{number}", lane.export())
-        return arrays | nest("votes", self._votes.export())
+        return arrays | nest("clock", self._clock.export())
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
-        self.watermark, self._idle, self._settled = arrays["time"].tolist()
         alarms = msgspec.json.decode(arrays["open_alarms"].tobytes(), type=list[Alarm])
         self.open_alarms = {alarm.id: alarm for alarm in alarms}
-        self._votes.restore(unnest("votes", arrays))
+        self._clock.restore(unnest("clock", arrays))
         for number, lane in enumerate(self.lanes):
             lane.restore(unnest(f"lane{number}", arrays))
         self._intake.index()
-
-
-def _suggest_bin(lane: Lane) -> list[Notice]:
-    gaps = lane.roster.silence.usual_gap
-    if gaps.max(initial=0) < _SPARSE:
-        return []
-    name, spacing = lane.roster.names[gaps.argmax()], int(gaps.max() * lane.rule.bin)
-    better = format_duration(round_duration_up(spacing - lane.rule.bin // 2))
-    text = (
-        f"{name!r} reports about every {describe_duration(spacing)}, so most of its "
-        f'{format_duration(lane.rule.bin)} bins are fills; bin = "{better}" would suit it better'
-    )
-    return [Notice(f"sparse {lane.rule.bin}", text)]

@@ -70,7 +70,7 @@ class Desk:
         lane, sensors = target
         now = self._now if self._now > NEVER else int(lane.roster.latest[sensors].max())
         until = now + self._feedback.duration if self._feedback.duration else NEVER
-        lane.hush.silence(sensors, until, lane.grid.bin(now))
+        lane.roster.hush.silence(sensors, until, lane.grid.bin(now))
         state = f"silenced until {format_time(until)}" if until > NEVER else "no longer silenced"
         self._say(f"{self._called(target)}: {state}")
 

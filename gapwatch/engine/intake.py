@@ -6,15 +6,15 @@ from itertools import repeat
 import numpy as np
 
 from gapwatch.arrays import Bools, Ints, kernel
-from gapwatch.calendar import DAY, NEVER, describe_duration, format_duration, round_duration_up
+from gapwatch.calendar import NEVER, describe_duration, format_duration, round_duration_up
 from gapwatch.engine.binning import Held
 from gapwatch.engine.lane import Lane
 from gapwatch.engine.output import Cause, Notice, Output, Rejects
 from gapwatch.readings.columns import Readings
+from gapwatch.readings.times import EARLIEST, LATEST, OUT_OF_RANGE
 from gapwatch.settings.engine import EngineSettings
 from gapwatch.settings.rules import Matcher
 
-_EARLIEST, _LATEST = -62_091 * DAY, 120_530 * DAY  # the years 1800 and 2300
 _MOST_AHEAD = 100_000  # readings held for a sensor whose clock is far ahead of the others'
 _LANE = 2**32  # a place is lane * _LANE + the sensor's number in that lane
 _UNKNOWN = -1
@@ -71,7 +71,7 @@ class Intake:
                 f"limits.ahead ({format_duration(limits.ahead)})"
             )
             refuse((readings.stamp > 0) & (time > readings.stamp + limits.ahead), "future", reason)
-        refuse((time < _EARLIEST) | (time > _LATEST), "bad_time", "the year is not in 1800 to 2299")
+        refuse((time < EARLIEST) | (time > LATEST), "bad_time", OUT_OF_RANGE)
         return np.flatnonzero(keep)
 
     def take(self, readings: Readings, marks: Ints, rows: Ints, output: Output) -> None:
@@ -122,7 +122,7 @@ class Intake:
             self.lanes[number].roster.enrol(list(rules), list(rules.values()))
 
     def _late(self, lane: Lane, held: Held, marks: Ints, rows: Ints, output: Output) -> Bools:
-        passed = lane.grid.bins(np.maximum(marks - lane.rule.grace, _EARLIEST))
+        passed = lane.grid.bins(np.maximum(marks - lane.rule.grace, EARLIEST))
         late = held.bin < np.maximum(
             np.maximum(passed, lane.sealed), lane.roster.floor[held.sensor]
         )

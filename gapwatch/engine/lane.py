@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from gapwatch.alarms.event import Alarm
-from gapwatch.alarms.hush import Hush
 from gapwatch.alarms.silence import NEVER_SILENT
 from gapwatch.arrays import Array, Ints
 from gapwatch.bank import nest, unnest
@@ -24,11 +23,9 @@ _BLOCK_CELLS = 2**18  # large enough to hide Python's share, small enough to bou
 class Lane:
     def __init__(self, rule: Rule, rules: Sequence[Rule], files: Mapping[str, bytes]) -> None:
         self.rule, self.grid = rule, rule.grid
-        self.roster = Roster(self.grid)
         self.pending = Pending()
         self.stages = Stages(rule, rules, Context(self.grid, rule.group, files))
-        # As a part of the roster, it follows sensors that move or have no models yet.
-        self.hush = self.roster.hush = Hush(self.stages.maintenance, self.grid)
+        self.roster = Roster(self.grid, self.stages.maintenance)
         self.sealed = NEVER  # bins before this one take no more readings
         self.closed = NEVER  # and those before this one have been through the stages
         self._aggregates = np.array([AGGREGATES.index(rule.aggregate) for rule in rules])
@@ -38,6 +35,12 @@ class Lane:
     def seal(self, time: int) -> None:
         """Take no more readings for the bins that end by `time`."""
         self.sealed = max(self.sealed, self.grid.bin(time))
+
+    def seal_idle(self, time: int, backlog_wait: int) -> None:
+        """Like `seal`, but the empty bins after the last reading wait longer, for a backlog."""
+        self.seal(time - backlog_wait)
+        held = self.pending.held.bin
+        self.sealed = int(held[held < self.grid.bin(time)].max(initial=self.sealed - 1)) + 1
 
     def close(self, before: int, output: Output) -> int:
         """Close the next block of bins, short of `before`. Returns its size in cells."""
@@ -102,7 +105,7 @@ class Lane:
         if len(bins):
             names, seeds = roster.names[sensors], roster.seeds[sensors]
             block = Block(self.grid, bins, values, live, gap, names, seeds, rules)
-            muted = self.grid.starts(bins)[:, None] < self.hush.until[sensors]
+            muted = self.grid.starts(bins)[:, None] < self.roster.hush.until[sensors]
             self.stages.step(block, readings, muted, output)
 
     def _unmodelled(self, cells: Cells) -> Bins:
@@ -118,7 +121,7 @@ class Lane:
         """Raise and resolve `silent`. An idle tick gives `now`; otherwise bins set the time."""
         allowed = self._silences[self.roster.rules]
         events = self.roster.silence.step(cells.sensor, cells.bin, before, allowed)
-        events = self.hush.step(events, before, self.roster.rules)
+        events = self.roster.hush.step(events, before, self.roster.rules)
         if not len(events):
             return
         sensors, decided, first, firing = events.T

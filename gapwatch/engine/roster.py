@@ -6,6 +6,8 @@ from zlib import crc32
 import msgspec
 import numpy as np
 
+from gapwatch.alarms.hush import Hush
+from gapwatch.alarms.maintenance import Maintenance
 from gapwatch.alarms.silence import Silence
 from gapwatch.arrays import Array, Bools, Ints, kernel
 from gapwatch.bank import Bank, per_sensor
@@ -25,7 +27,7 @@ def seeds_of(names: Sequence[str]) -> Ints:
 
 
 class Roster(Bank):
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, maintenance: Maintenance) -> None:
         super().__init__()
         self.names = per_sensor(dtype=object, fill="")
         self.seeds = per_sensor(dtype=np.int64)
@@ -41,6 +43,7 @@ class Roster(Bank):
         self.meter_time = per_sensor(dtype=np.int64, fill=NEVER)  # the previous reading, for `rate`
         self.meter_value = per_sensor()
         self.silence = Silence(grid.bins_per_day)
+        self.hush = Hush(maintenance, grid)
 
     def enrol(self, names: Sequence[str], rules: Sequence[int] | Ints) -> Ints:
         first = self.size

@@ -49,7 +49,7 @@ class Summary:
 
 
 def backtest(source: Source, out: Path, horizon: int | None, with_report: bool) -> None:
-    if getattr(source, "path", None) and source.path.resolve() in {
+    if source.path and source.path.resolve() in {
         (out / name).resolve() for name in NAMES
     }:
         raise InputError(f"the results would overwrite {source.path}; choose another --out")
@@ -69,7 +69,7 @@ def backtest(source: Source, out: Path, horizon: int | None, with_report: bool) 
         if horizon:
             files.add_forecasts(engine.forecast(horizon))
     if report:
-        report.write(out / "report.html")
+        report.write(out / "report.html", engine.overview())
     print(*summary.lines(engine, files.rejected), f"Results:  {out}", sep="\n", file=sys.stderr)
 
 

@@ -13,8 +13,8 @@ import polars as pl
 
 from gapwatch.arrays import Array, Floats, Ints
 from gapwatch.calendar import format_times
-from gapwatch.engine.engine import Forecast
 from gapwatch.engine.output import STATUSES, Bins, Output
+from gapwatch.engine.overview import Forecast
 from gapwatch.errors import InputError
 from gapwatch.readings.columns import Readings
 

@@ -13,7 +13,8 @@ _BUDGET = 2**20  # bins in one output, so that an outage in the file takes no mo
 
 def outputs(source: Source, settings: EngineSettings | None = None) -> Iterator[Output]:
     """All that an engine says of the source, under its own settings or under others."""
-    return run(Engine(settings or source.settings, source.files), source)
+    settings = settings or source.settings
+    return run(Engine(settings, source.files if settings.model_files else {}), source)
 
 
 def run(

@@ -53,7 +53,11 @@ def test_bins_revisions_and_alarms_follow_the_contract(wide):
     revised = [(row["time"], row["status"]) for row in table(wide[1] / "revisions.csv")]
     assert revised == [(row["time"], "revised") for row in bins[400:403]]
     fired, resolved = map(json.loads, (wide[1] / "alarms.jsonl").read_text().splitlines())
-    assert (fired["state"], resolved["state"], fired["id"]) == ("firing", "resolved", resolved["id"])
+    assert (fired["state"], resolved["state"], fired["id"]) == (
+        "firing",
+        "resolved",
+        resolved["id"],
+    )
     assert (fired["since"], fired["time"]) == (bins[600]["time"], bins[601]["time"])
     assert fired["score"] >= fired["threshold"] and "flow" in fired["reason"]
 

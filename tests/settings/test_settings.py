@@ -46,7 +46,11 @@ def load(tmp_path):
 
 def test_an_empty_file_gives_the_defaults(load):
     settings = load("")
-    assert (settings.bin, settings.timezone, settings.rules[0].filler.name) == (MINUTE, "UTC", "auto")
+    assert (settings.bin, settings.timezone, settings.rules[0].filler.name) == (
+        MINUTE,
+        "UTC",
+        "auto",
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -86,7 +90,7 @@ def test_flags_override_variables_which_override_the_file(load, monkeypatch):
         ('bin = "36h"', "whole number of days"),
         ('timezone = "Europe/Berlim"', "did you mean 'Europe/Berlin'"),
         ('holidays = "DE-BYY"', "did you mean 'DE-BY'"),
-        ("min = 2\nmax = 1", "min above its max"),
+        ('min = 2\nsensors = [{match = "a", max = 1}]', "min above its max"),
         ("bin = ", "not valid TOML"),
         (
             'sensors = [{match = "a", group = "g"}, {match = "b", group = "g", bin = "1h"}]',
