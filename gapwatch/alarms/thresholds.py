@@ -20,6 +20,9 @@ DEFAULT_THRESHOLD = 5.0
 _LOWEST_START = 2.0  # whatever the costs: one ordinary bin in a hundred passes this
 _MOST_DECADES = 6  # a mistake that costs nothing counts as this many powers of ten cheaper
 _BUDGET_STEP = 0.1  # up with each alarm, and down over each period of the budget
+# Bins that keep an alarm open count as this many alarms a period. Otherwise a threshold that is so
+# low that its one alarm never ends would look too high.
+_LINGER = 10
 _FACTOR, _SCORED, _CALM_LEFT = range(3)
 
 
@@ -31,7 +34,7 @@ def starting_threshold(rule: CostOptions, width: int) -> float:
         return round(max(math.log10(rule.alarm_every / width), CANDIDATES[0]), 2)
     decades = _caution(rule.costs) - _caution(Costs())
     decades = min(max(decades, -_MOST_DECADES), _MOST_DECADES)
-    return round(max(DEFAULT_THRESHOLD + decades, _LOWEST_START), 2)
+    return float(f"{max(DEFAULT_THRESHOLD + decades, _LOWEST_START):.3g}")  # one of CANDIDATES
 
 
 def _caution(costs: Costs) -> float:
@@ -116,8 +119,10 @@ def _follow_budget(
             change = -elapsed / periods[s]
             if level >= 1 and not state[s, _CALM_LEFT]:
                 change, state[s, _CALM_LEFT] = change + 1, CALM
+            elif state[s, _CALM_LEFT] and level >= RELEASE:
+                change, state[s, _CALM_LEFT] = change + min(_LINGER / periods[s], 1 / CALM), CALM
             elif state[s, _CALM_LEFT]:
-                state[s, _CALM_LEFT] = state[s, _CALM_LEFT] - 1 if level < RELEASE else CALM
+                state[s, _CALM_LEFT] -= 1
             moved = state[s, _FACTOR] + _BUDGET_STEP * change
             state[s, _FACTOR], state[s, _SCORED] = min(max(moved, least[s]), most[s]), bins[t]
     return logs

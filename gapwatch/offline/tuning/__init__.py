@@ -1,0 +1,1 @@
+"""Alarms against labelled incidents: what they cost, and the thresholds that cost least."""
