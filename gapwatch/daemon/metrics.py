@@ -5,19 +5,17 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from fnmatch import translate
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from gapwatch.alarms.event import Kind
 from gapwatch.arrays import Ints
 from gapwatch.calendar import SECOND
 from gapwatch.charts.views import EXPECTED, LOWER, SCORE, STATUS, UPPER, VALUE
-from gapwatch.daemon.picture import Picture
+from gapwatch.daemon.picture import KINDS, Picture
 from gapwatch.engine.output import OBSERVED
 
-_KINDS = get_args(Kind)
 _OF_NEWEST_BIN = {
     "value": (VALUE, "The newest bin's value: its readings' aggregate, or the fill."),
     "expected": (EXPECTED, "The model's estimate of the newest bin."),
@@ -44,11 +42,12 @@ class Metrics:
     def _totals(self) -> Iterator[Metric]:
         with self._picture as picture:
             readings, bins, fired = picture.readings, picture.bins_by_status, picture.fired.copy()
-            warm, total = picture.warm, picture.board.size
+            warm, total, changes = picture.warm, picture.board.size, dict(picture.threshold_changes)
             marks = {(key,): mark / SECOND for key, mark in picture.watermarks.items()}
         yield CounterMetricFamily("gapwatch_readings", "Readings taken.", readings)
         yield _counter("bins", "Bins closed, and fills revised.", "status", bins)
-        yield _counter("alarms", "Alarms fired.", "kind", {kind: fired[kind] for kind in _KINDS})
+        yield _counter("alarms", "Alarms fired.", "kind", fired)
+        yield _counter("threshold_changes", "Thresholds moved by feedback.", "cause", changes)
         states = {("warming",): total - warm, ("warm",): warm}
         yield _gauge("sensors", "Sensors, by whether they are scored yet.", ["state"], states)
         yield _gauge("watermark_timestamp_seconds", "Event time reached.", ["partition"], marks)
@@ -57,7 +56,7 @@ class Metrics:
         with self._picture as picture:
             alarms, raised = picture.desk.open(), picture.desk.raised_times()
         kinds = Counter(alarm.kind for alarm in alarms)
-        yield _gauge("alarms_open", "Alarms open.", ["kind"], {(k,): kinds[k] for k in _KINDS})
+        yield _gauge("alarms_open", "Alarms open.", ["kind"], {(k,): kinds[k] for k in KINDS})
         subjects = {(alarm.sensor, alarm.kind): 1 for alarm in alarms}
         yield _gauge("alarm_open", "1 for each open alarm.", ["sensor", "kind"], subjects)
         text = "When each alarm was raised; there while it is open, and for at least notify.hold."

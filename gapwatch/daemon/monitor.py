@@ -8,7 +8,7 @@ from typing import Self
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
 from gapwatch.alarms.event import Alarm
-from gapwatch.calendar import NEVER
+from gapwatch.calendar import NEVER, format_time
 from gapwatch.daemon.metrics import Metrics
 from gapwatch.daemon.notifiers import Notifiers
 from gapwatch.daemon.picture import Picture
@@ -16,7 +16,7 @@ from gapwatch.daemon.web.probes import Probes
 from gapwatch.daemon.web.routes import routes
 from gapwatch.daemon.web.server import Server
 from gapwatch.engine import Engine
-from gapwatch.engine.output import Output
+from gapwatch.engine.output import Output, ThresholdChange
 from gapwatch.settings import Settings
 
 _REFRESH = 0.5  # seconds between looks at the engines, at least
@@ -79,6 +79,8 @@ class Monitor:
         if news:
             self._notifiers.tell(news)
             _log_alarms(news)
+        for change in output.thresholds:
+            _log_threshold(change)
 
     def drop(self, key: Hashable) -> None:
         self._engines.pop(str(key), None)
@@ -128,3 +130,10 @@ def _log_alarms(events: Sequence[Alarm]) -> None:
         log.info("%s %s: %s", event.kind, event.state, event.reason, extra={"fields": fields})
     if len(events) > _LOGGED:
         log.info("and %d more alarm events; all are on the alarms topic", len(events) - _LOGGED)
+
+
+def _log_threshold(change: ThresholdChange) -> None:
+    fields = {"threshold": change._asdict() | {"time": format_time(change.time)}}
+    text = "the threshold of %s moved from %.2f to %.2f: %s"
+    values = change.sensor, change.before, change.after, change.reason
+    log.info(text, *values, extra={"fields": fields})

@@ -1,18 +1,20 @@
 """What a worker has committed, as its HTTP threads see it. They never touch an engine."""
 
-from collections import Counter
 from threading import Condition
 from time import monotonic
-from typing import Self
+from typing import Self, get_args
 
 import numpy as np
 
+from gapwatch.alarms.event import Kind
 from gapwatch.calendar import SECOND
 from gapwatch.daemon.board import Board
 from gapwatch.daemon.desk import Desk
 from gapwatch.engine.engine import Forecast
-from gapwatch.engine.output import STATUSES, Output
+from gapwatch.engine.output import STATUSES, THRESHOLD_CAUSES, Output
 from gapwatch.settings import Settings
+
+KINDS = get_args(Kind)
 
 _ATTENTION = 30.0  # seconds for which a look at a chart keeps its partition's forecasts coming
 _FIRST_FORECAST = 1.5  # seconds that a request waits for the loop to make them
@@ -27,7 +29,8 @@ class Picture:
         self.board = Board(settings.http.history)
         self.desk = Desk(settings.notify.hold / SECOND)
         self.readings = 0
-        self.fired: Counter[str] = Counter()
+        self.fired = dict.fromkeys(KINDS, 0)
+        self.threshold_changes = dict.fromkeys(THRESHOLD_CAUSES, 0)
         self._bins = np.zeros(len(STATUSES), np.int64)
         self.watermarks: dict[str, int] = {}  # by partition, as are the others
         self.forecasts: dict[str, list[Forecast]] = {}
@@ -46,7 +49,10 @@ class Picture:
 
     def record(self, partition: str, output: Output) -> None:
         self.readings += output.readings
-        self.fired.update(alarm.kind for alarm in output.alarms if alarm.state == "firing")
+        for alarm in output.alarms:
+            self.fired[alarm.kind] += alarm.state == "firing"
+        for change in output.thresholds:
+            self.threshold_changes[change.cause] += 1
         for bins in (*output.bins, *output.revisions):
             self._bins += np.bincount(bins.status, minlength=len(STATUSES))
         self.board.record(partition, output)

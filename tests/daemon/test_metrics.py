@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from gapwatch.calendar import MINUTE, SECOND
-from gapwatch.engine.output import Output
+from gapwatch.engine.output import Output, ThresholdChange
 from tests import needs
 from tests.watching import START, alarm, get, noise, scrape, worker
 
@@ -40,6 +40,15 @@ def test_a_sensor_exports_its_newest_bin_and_warms_up():
             exported = scrape(one.url, f"gapwatch_sensor_{name}", "sensor")
             assert exported == {AWKWARD: getattr(newest, name)[-1]}
         assert scrape(one.url, "gapwatch_sensor_threshold", "sensor") == {AWKWARD: 7}
+
+
+def test_a_threshold_change_is_counted_and_logged(caplog):
+    caplog.set_level("INFO")
+    with worker() as one:
+        change = ThresholdChange("a", START, 5, 5.5, "false", "an alarm was marked false")
+        one.monitor.record(0, Output(thresholds=[change]), True)
+        assert scrape(one.url, "gapwatch_threshold_changes_total", "cause")["false"] == 1
+    assert "the threshold of a moved from 5.00 to 5.50: an alarm was marked false" in caplog.text
 
 
 def test_a_fill_is_marked():
