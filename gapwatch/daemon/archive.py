@@ -1,0 +1,123 @@
+"""A group's snapshots and trained models in the store. Snapshots are written off the loop."""
+
+import logging
+import re
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from hashlib import sha256
+from urllib.parse import quote
+
+from gapwatch.daemon.client.seam import Place
+from gapwatch.daemon.health import Health
+from gapwatch.daemon.journal import Checkpoint
+from gapwatch.daemon.snapshot import FORMAT, NewerFormat, Snapshot, read_snapshot, write_snapshot
+from gapwatch.daemon.store import PARTIAL, Store
+from gapwatch.errors import InputError
+
+_KEPT = 3  # snapshots of each partition
+_NAME = re.compile(r"(?P<offset>\d+)-(?P<entries>\d+)-(?P<history>\w+)\.v\d+\.npz")
+_VERSION = re.compile(r"\.v(\d+)\.\w+$")
+
+log = logging.getLogger(__name__)
+
+
+class Archive:
+    def __init__(self, store: Store, group: str, health: Health) -> None:
+        self.store, self._health = store, health
+        self._root = quote(group, safe="") if group.strip(".") else group.replace(".", "%2E")
+        self._writer = ThreadPoolExecutor(1, "snapshots")
+        self._writes: dict[Place, Future[None]] = {}
+
+    def close(self) -> None:
+        """Wait for the snapshots that are being written."""
+        self._writer.shutdown()
+
+    def writing(self, place: Place | None = None) -> bool:
+        self._writes = {at: write for at, write in self._writes.items() if not write.done()}
+        return bool(self._writes) if place is None else place in self._writes
+
+    def save(self, place: Place, snapshot: Snapshot) -> None:
+        """Nothing may change the arrays from now on."""
+        self._writes[place] = self._writer.submit(self._save, place, snapshot)
+
+    def _save(self, place: Place, snapshot: Snapshot) -> None:
+        started, at = time.monotonic(), snapshot.header.checkpoint
+        name = f"{at.offset:020}-{at.entries:012}-{at.history}.v{FORMAT}.npz"
+        try:
+            with self.store.write(self._path(place, name)) as file:
+                write_snapshot(file, snapshot)
+            self._prune(place, name, at.history)
+        except Exception as error:
+            self._health.snapshots.labels("failed").inc()
+            text = "%s: cannot write a snapshot to %s (%s); carrying on, but a restart replays more"
+            log.error(text, place, self.store, error, exc_info=not isinstance(error, OSError))
+        else:
+            size = sum(array.nbytes for array in snapshot.arrays.values())
+            self._health.snapshots.labels("written").inc()
+            self._health.saved(place, snapshot.header.written, size)
+            seconds = time.monotonic() - started
+            log.debug("%s: wrote snapshot %s, %d bytes in %.2f s", place, name, size, seconds)
+
+    def _prune(self, place: Place, newest: str, history: str) -> None:
+        names = self.store.names(self._path(place))
+        whole = [name for name in names if _NAME.fullmatch(name) and _format(name) <= FORMAT]
+        whole.sort(key=lambda name: (history in name, name), reverse=True)
+        abandoned = [name for name in names if name.endswith(PARTIAL) and name < newest]
+        for name in (*whole[_KEPT:], *abandoned):
+            self.store.remove(self._path(place, name))
+
+    def candidates(self, place: Place, offset: int, committed: Checkpoint | None) -> list[str]:
+        """The snapshots that do not lie beyond what is committed, newest first."""
+        names = []
+        for name in sorted(self.store.names(self._path(place)), reverse=True):
+            if _format(name) > FORMAT:
+                raise self._refusal(place, name)
+            if not (parts := _NAME.fullmatch(name)) or int(parts["offset"]) > offset:
+                continue
+            if committed is None or (
+                parts["history"] == committed.history and int(parts["entries"]) <= committed.entries
+            ):
+                names.append(name)
+        return names
+
+    def load(self, place: Place, name: str) -> Snapshot:
+        """Raises `ValueError` if the snapshot is damaged, and `OSError` if the store is away."""
+        try:
+            with self.store.read(self._path(place, name)) as file:
+                return read_snapshot(file)
+        except NewerFormat:
+            raise self._refusal(place, name) from None
+        except (PermissionError, ConnectionError, TimeoutError, MemoryError):
+            raise
+        except Exception as error:
+            self.store.names(self._path(place))  # fails too if the store is at fault
+            raise ValueError(str(error) or type(error).__name__) from None
+
+    def _refusal(self, place: Place, name: str) -> "TooNew":
+        return TooNew(
+            f"the snapshot {self.store}/{self._path(place, name)} is in a newer format than this "
+            "release reads; upgrade gapwatch, or move it away to start from an older one"
+        )
+
+    def _path(self, place: Place, name: str = "") -> str:
+        return f"{self._root}/{place.topic}-{place.partition}/{name}".rstrip("/")
+
+    def keep_model(self, digest: str, content: bytes) -> None:
+        if digest not in self.store.names(f"{self._root}/models"):
+            with self.store.write(f"{self._root}/models/{digest}") as file:
+                file.write(content)
+
+    def model(self, digest: str) -> bytes:
+        if digest in self.store.names(f"{self._root}/models"):
+            with self.store.read(f"{self._root}/models/{digest}") as file:
+                if sha256(content := file.read()).hexdigest() == digest:
+                    return content
+        raise ValueError(f"the trained model {digest} is missing or damaged in {self.store}")
+
+
+class TooNew(InputError):
+    """Not a reason to fall back on an older snapshot: the operator must decide."""
+
+
+def _format(name: str) -> int:
+    return int(found[1]) if (found := _VERSION.search(name)) else 0

@@ -1,0 +1,32 @@
+"""What one partition has to publish with its next commit."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from gapwatch.daemon.messages import Letters, Reject
+from gapwatch.engine.output import Output
+
+
+@dataclass
+class Batch:
+    output: Output = field(default_factory=Output)
+    rejects: list[Reject] = field(default_factory=list)
+    rejected: Counter[str] = field(default_factory=Counter)  # records or readings, by cause
+    skipped: int = 0  # text fields
+    letters: list[Letters] = field(default_factory=list)  # all of the above, once it is encoded
+
+    def add(self, output: Output) -> None:
+        mine = self.output
+        mine.bins += output.bins
+        mine.revisions += output.revisions
+        mine.alarms += output.alarms
+        mine.notices += output.notices
+        mine.readings += output.readings
+
+    def refuse(self, reject: Reject, count: int = 1) -> None:
+        self.rejects.append(reject)
+        self.rejected[reject.cause] += count
+
+    @property
+    def size(self) -> int:
+        return sum(len(letters.values) for letters in self.letters)

@@ -1,0 +1,152 @@
+"""What the daemon asks of a Kafka client library. Its errors all become the three below."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Protocol
+
+from gapwatch.errors import InputError
+
+LARGEST_RECORD = 900_000  # bytes: a broker takes 1 MB unless it is told otherwise
+PATIENCE = 15.0  # seconds to wait for the answer to a request
+
+
+class Away(Exception):
+    """The connection is of no more use, but a new one may be."""
+
+
+class Fenced(Away):
+    """Another worker has taken this one's name."""
+
+
+class Refused(InputError):
+    """The cluster does not take these credentials or settings."""
+
+
+class Place(NamedTuple):
+    topic: str
+    partition: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}/{self.partition}"
+
+
+class Topic(NamedTuple):
+    id: str
+    partitions: int
+    allowed: frozenset[str] | None  # such as READ and WRITE, if the cluster tells
+
+
+class Commit(NamedTuple):
+    offset: int
+    note: str  # the metadata that Kafka keeps with an offset
+
+
+@dataclass
+class Records:
+    """Records of one partition, as parallel lists."""
+
+    offsets: list[int] = field(default_factory=list)
+    stamps: list[int] = field(default_factory=list)  # milliseconds
+    keys: list[bytes | None] = field(default_factory=list)
+    values: list[bytes | None] = field(default_factory=list)
+    headers: list[Any] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def __getitem__(self, which: slice) -> "Records":
+        return Records(*(column[which] for column in vars(self).values()))
+
+    def extend(self, more: "Records") -> None:
+        for name, column in vars(self).items():
+            column += getattr(more, name)
+
+
+class Admin(Protocol):
+    def describe(self, names: Collection[str]) -> dict[str, Topic]:
+        """Those of the topics that exist."""
+
+    def create(
+        self, name: str, partitions: int | None, replication: int | None, config: Mapping[str, str]
+    ) -> None:
+        """Create a topic unless it exists. None leaves the choice to the broker."""
+
+    def config(self, name: str) -> dict[str, str]:
+        """A topic's configuration, which is empty if it may not be read."""
+
+    def offsets(
+        self, places: Collection[Place], which: Literal["start", "stable", "end"]
+    ) -> dict[Place, int]:
+        """`stable` is the end short of transactions that are still open."""
+
+    def commits(self) -> dict[Place, Commit]:
+        """What the group has committed, without waiting for open transactions."""
+
+    def close(self) -> None: ...
+
+
+class Reader(Protocol):
+    """Reads committed records from where it is told to. It is in no group."""
+
+    def follow(self, place: Place, offset: int) -> None: ...
+
+    def drop(self, place: Place) -> None: ...
+
+    def read(self, limit: int, wait: float) -> dict[Place, Records]:
+        """Up to `limit` records, gathered for up to `wait` seconds."""
+
+    def position(self, place: Place) -> int:
+        """The offset before which all has been read, holes included."""
+
+    def close(self) -> None: ...
+
+
+class Member(Protocol):
+    """A seat in the consumer group. It owns partitions, and reads nothing."""
+
+    def poll(self) -> set[Place] | None:
+        """The partitions owned, or None until it has joined. Raises `Away` if expelled."""
+
+    def committed(self, places: Collection[Place]) -> dict[Place, Commit] | None:
+        """None while a transaction of the last owner is still open."""
+
+    def commit(self, commits: Mapping[Place, Commit]) -> bool:
+        """Outside any transaction. False if a rebalance came between."""
+
+    def close(self, leave: bool) -> None:
+        """A member that does not `leave` keeps its partitions for the next of its name."""
+
+
+class Publisher(Protocol):
+    """One that was given a name is transactional: it sends only between `begin` and `commit`."""
+
+    def begin(self) -> None: ...
+
+    def send(
+        self,
+        topic: str,
+        keys: Sequence[bytes],
+        values: Sequence[bytes],
+        partition: int | None = None,
+    ) -> None:
+        """Without a `partition`, each key is hashed as Java's producers do it."""
+
+    def flush(self) -> dict[Place, int]:
+        """Wait until all is written. Returns the end of what was sent to named partitions."""
+
+    def commit(self, commits: Mapping[Place, Commit], member: Any) -> bool:
+        """False if a rebalance came between, so that the transaction was aborted."""
+
+    def close(self) -> None: ...
+
+
+class Client(Protocol):
+    name: str
+
+    def admin(self) -> Admin: ...
+
+    def reader(self) -> Reader: ...
+
+    def member(self, name: str, topics: Sequence[str]) -> Member: ...
+
+    def publisher(self, name: str | None = None) -> Publisher: ...

@@ -1,0 +1,83 @@
+"""A worker's clients, from connecting until something breaks."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from hashlib import sha256
+
+from gapwatch.daemon import journal
+from gapwatch.daemon.client.seam import Admin, Client, Commit, Place, Topic
+from gapwatch.daemon.journal import Checkpoint, Entry
+from gapwatch.daemon.messages import Letters
+from gapwatch.daemon.scan import scan
+from gapwatch.settings.kafka import Kafka
+
+
+class Connection:
+    """What it opens is closed with `stack`."""
+
+    def __init__(
+        self,
+        client: Client,
+        admin: Admin,
+        topics: Mapping[str, Topic],
+        kafka: Kafka,
+        worker: str,
+        stack: ExitStack,
+    ) -> None:
+        self.admin, self.topics, self._kafka = admin, topics, kafka
+        self.leaving = False  # whether closing gives up the seat in the group
+        self._transactional = kafka.delivery == "exactly-once"
+        inputs = sorted({name for name in kafka.topics if name in topics})
+        self.inputs = [place for name in inputs for place in self.places(name)]
+        subscribed = inputs + [kafka.topic("rekeyed")] * kafka.rekey
+
+        # This aborts what the last worker of this name left open, so it comes first.
+        self._publisher = client.publisher(
+            f"{kafka.group_id}.{worker}" if self._transactional else None
+        )
+        stack.callback(self._publisher.close)
+        self.reader, self._scanner = client.reader(), client.reader()
+        stack.callback(self.reader.close)
+        stack.callback(self._scanner.close)
+        # A member that returns under its name is handed its old partitions unasked. So the name
+        # changes with what there is to share out.
+        self.layout = sha256(
+            repr([(name, topics[name][:2]) for name in subscribed]).encode()
+        ).hexdigest()[:8]
+        self.member = client.member(f"gapwatch-{worker}-{self.layout}", subscribed)
+        stack.callback(lambda: self.member.close(self.leaving))
+
+    def places(self, topic: str) -> list[Place]:
+        return [Place(topic, number) for number in range(self.topics[topic].partitions)]
+
+    def journal_end(self, place: Place, known: Checkpoint | None, exact: bool) -> tuple[Place, int]:
+        """The journal partition of `place`, and how far to read: to `known`, if that is `exact`."""
+        places = self.places(self._kafka.topic("journal"))
+        where = places[(known.journal_partition if known else place.partition) % len(places)]
+        end = self.admin.offsets([where], "end")[where]
+        return where, min(end, known.journal_offset) if known and exact else end
+
+    def read_journal(self, place: Place, where: Place, start: int, end: int) -> list[Entry]:
+        key = journal.journal_key(self._kafka.group_id, place)
+        start = max(start, self.admin.offsets([where], "start")[where])
+        return journal.decode(
+            value
+            for records in scan(self._scanner, where, start, end)
+            for its_key, value in zip(records.keys, records.values, strict=True)
+            if its_key == key and value
+        )
+
+    def send(self, letters: Sequence[Letters]) -> dict[Place, int]:
+        """Begin a transaction and write. Returns the end of each partition that was named."""
+        if self._transactional:
+            self._publisher.begin()
+        for each in letters:
+            self._publisher.send(*each)
+        return self._publisher.flush()
+
+    def commit(self, commits: Mapping[Place, Commit]) -> bool:
+        """False if a rebalance aborted the transaction, so that all must be sent again."""
+        if self._transactional:
+            return self._publisher.commit(commits, self.member)
+        self.member.commit(commits)  # if a rebalance came between, the next commit makes up for it
+        return True

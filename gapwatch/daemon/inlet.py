@@ -1,0 +1,70 @@
+"""How the records of an input topic get into an engine."""
+
+from collections.abc import Mapping
+from itertools import groupby
+from operator import itemgetter
+
+import numpy as np
+
+from gapwatch.arrays import Array
+from gapwatch.calendar import MILLISECOND
+from gapwatch.daemon.batch import Batch
+from gapwatch.daemon.client.seam import Place, Records
+from gapwatch.daemon.messages import reject
+from gapwatch.engine import Engine
+from gapwatch.readings.messages import Decoded, Decoder, Messages
+from gapwatch.settings import Settings
+
+
+class Inlet:
+    """It keeps no state. `rekey.merge.Merge` takes its place behind the re-keying step."""
+
+    holding = False  # readings that the engine has not seen yet
+    lagging = False  # some of the input has not even got here
+
+    def __init__(self, place: Place, settings: Settings) -> None:
+        self.place = place
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        limits = settings.limits
+        self._decoder = Decoder(
+            settings.input, settings.timezone, limits.message_bytes, limits.nesting
+        )
+
+    def decode(self, records: Records, batch: Batch) -> Decoded:
+        """Raises `Unavailable`, having done nothing, while a schema registry is away."""
+        stamps = np.array(records.stamps, np.int64).clip(0, 2**52) * MILLISECOND
+        headers = records.headers if self._decoder.needs_headers else None
+        decoded = self._decoder.decode(Messages(records.values, records.keys, stamps, headers))
+        batch.skipped += decoded.skipped
+        for at, cause, reason in decoded.rejects:
+            content = records.keys[at], records.values[at]
+            batch.refuse(reject(cause, reason, (self.place, records.offsets[at]), content))
+        return decoded
+
+    def feed(self, records: Records, engine: Engine, budget: int, batch: Batch) -> None:
+        decoded = self.decode(records, batch)
+        readings, output = decoded.readings, engine.feed(decoded.readings, budget=budget)
+        batch.add(output)
+        for rows, cause, reason in output.rejects:
+            refused = zip(
+                decoded.origin[rows].tolist(), readings.sensor[rows].tolist(), strict=True
+            )
+            for at, of_record in groupby(refused, itemgetter(0)):
+                names = [readings.names[sensor] for _, sensor in of_record]
+                origin, content = (
+                    (self.place, records.offsets[at]),
+                    (records.keys[at], records.values[at]),
+                )
+                batch.refuse(reject(cause, reason, origin, content, names), len(names))
+
+    def confirm_idle(self) -> bool:
+        """Whether time may pass, given that this partition is fully read."""
+        return True
+
+    def export(self) -> dict[str, Array]:
+        return {}
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        pass

@@ -1,0 +1,121 @@
+"""What a partition must remember beside its input: the journal, and the note on its offset.
+
+A partition's journal is JSON lines under its own key, cut into records that any broker takes.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import msgspec
+
+from gapwatch.alarms.event import Alarm
+from gapwatch.daemon.client.seam import LARGEST_RECORD, Commit, Place
+
+
+class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
+    """A point in a partition's history at which a transaction ended."""
+
+    history: str  # drawn anew whenever the group's offset is not one that gapwatch committed
+    offset: int  # of the next input record
+    entries: int  # how many have been journaled
+    journal_partition: int
+    journal_offset: int  # past the last entry
+    partitions: int  # that the input topic had
+
+    def commit(self) -> Commit:
+        return Commit(self.offset, msgspec.json.encode(self).decode())
+
+    @classmethod
+    def of(cls, commit: Commit) -> Self | None:
+        try:
+            checkpoint = msgspec.json.decode(commit.note, type=cls)
+        except msgspec.DecodeError:
+            return None
+        return checkpoint if checkpoint.offset == commit.offset else None
+
+
+class Setup(msgspec.Struct, frozen=True):
+    """The settings that decide the output."""
+
+    settings: dict[str, Any]  # spelt as in a file
+    models: dict[str, str]  # the SHA-256 of each trained model, by its path
+
+
+class Entry(msgspec.Struct, tag_field="kind", kw_only=True):
+    number: int = 0
+    offset: int = 0  # it took effect just before this input record
+
+
+class Tick(Entry, tag="tick"):
+    elapsed: int
+
+
+class Configure(Entry, tag="settings"):
+    setup: Setup
+
+
+class Feedback(Entry, tag="feedback"):
+    value: str
+    stamp: int
+
+
+class Cursor(Entry, tag="cursor"):
+    offsets: dict[int, int]  # of the next record in each partition of the feedback topic
+
+
+class Progress(Entry, tag="progress"):
+    lanes: list[int] | None  # how far bins were closed, or None once all that are due have been
+
+
+class Alarms(Entry, tag="alarms"):
+    events: list[Alarm]
+    complete: bool = False  # these are all that are open
+
+
+Input = Tick | Configure | Feedback
+_DECODER = msgspec.json.Decoder(Input | Cursor | Progress | Alarms)
+
+
+def journal_key(group: str, place: Place) -> bytes:
+    return f"{group}/{place}".encode()
+
+
+def encode(entries: list[Entry]) -> list[bytes]:
+    # The first line break ends whatever a worker without transactions may have left half-written.
+    text = b"\n" + msgspec.json.Encoder().encode_lines(entries)
+    return [text[at : at + LARGEST_RECORD] for at in range(0, len(text), LARGEST_RECORD)]
+
+
+def decode(values: Iterable[bytes]) -> list[Entry]:
+    """The entries that count: one with an earlier number overrules all from that number on."""
+    entries: list[Entry] = []
+    for line in _lines(values):
+        try:
+            entry = _DECODER.decode(line)
+        except ValueError:
+            continue  # cut short by retention, which the gap in the numbers gives away
+        while entries and entries[-1].number >= entry.number:
+            entries.pop()
+        entries.append(entry)
+    return entries
+
+
+def _lines(values: Iterable[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for value in values:
+        *lines, rest = (rest + value).split(b"\n")
+        yield from filter(None, lines)
+
+
+def open_alarms(before: dict[str, Alarm], entries: Iterable[Entry]) -> dict[str, Alarm]:
+    """What subscribers take to be open after these entries."""
+    alarms = dict(before)
+    for entry in entries:
+        if isinstance(entry, Alarms):
+            alarms = {} if entry.complete else alarms
+            for event in entry.events:
+                if event.state == "firing":
+                    alarms[event.id] = event
+                else:
+                    alarms.pop(event.id, None)
+    return alarms

@@ -1,0 +1,166 @@
+"""One partition in this worker's hands: replayed to its last commit, and then live."""
+
+import logging
+import time
+from collections.abc import Mapping
+
+import msgspec
+
+from gapwatch.calendar import SECOND
+from gapwatch.daemon import journal
+from gapwatch.daemon.batch import Batch
+from gapwatch.daemon.client.seam import Commit, Place
+from gapwatch.daemon.inbox import Inbox
+from gapwatch.daemon.journal import Alarms, Configure, Cursor, Entry, Input, Progress, Tick
+from gapwatch.daemon.messages import Letters, alarm_letters, bin_letters, reject_letters
+from gapwatch.daemon.recovery import Replay
+from gapwatch.daemon.setups import fingerprint
+from gapwatch.daemon.snapshot import Header, Snapshot
+from gapwatch.daemon.state import BUDGET, State
+from gapwatch.daemon.surroundings import Surroundings
+
+_LONGEST_TICK = 5.0  # seconds; any more was the worker's own absence, not the sensors'
+_RESTATE_EVERY = 3600.0  # seconds, so that retention never takes the only copy of what still holds
+
+log = logging.getLogger(__name__)
+
+
+class Partition:
+    def __init__(self, place: Place, topic_id: str, replay: Replay, around: Surroundings) -> None:
+        self.place, self._topic_id, self._around = place, topic_id, around
+        self.inbox = Inbox(replay.start)
+        self.state: State = replay.state
+        self.cursor = replay.cursor
+        self.batch: Batch | None = None  # worked out, but not yet committed
+        self.live = False  # from its first commit
+        self.saved_at = replay.base.written if replay.base else time.time()
+        self._replay: Replay | None = replay
+        self._committed = self._next = replay.goal
+        self._saved = replay.base.checkpoint if replay.base else None
+        self._entries: list[Entry] = []
+        self._taken_on = self._active = time.monotonic()
+        self._restated = -_RESTATE_EVERY
+        self._save_soon = False
+
+    @property
+    def busy(self) -> bool:
+        """Whether there is work to do without any more records."""
+        return bool(self.inbox.records) or self.state.engine.behind or self._replay is not None
+
+    @property
+    def caught_up(self) -> bool:
+        return self.inbox.drained_at is not None and not self.busy and not self.state.inlet.lagging
+
+    def work(self, tick_every: float) -> None:
+        """Work out the next batch, if there is anything to commit."""
+        if self._replay and not self._replay.advance(self.inbox):
+            return
+        batch, engine = Batch(), self.state.engine
+        was_behind = engine.behind
+        if self._replay:
+            self._go_live(self._replay, batch)
+        elif was_behind:
+            batch.add(engine.close(BUDGET))
+        else:
+            self._take_inputs(batch, tick_every)
+        if engine.behind or was_behind:
+            self._journal(Progress(engine.progress if engine.behind else None))
+        if batch.output.alarms:
+            self._journal(Alarms(batch.output.alarms))
+        if self._entries or self.inbox.offset != self._committed.offset:
+            self.batch = self._seal(batch)
+
+    def _go_live(self, replay: Replay, batch: Batch) -> None:
+        """After a rebuild, subscribers and the engine may disagree on which alarms are open."""
+        engine = self.state.engine
+        for key, alarm in replay.published.items():
+            if key not in engine.open_alarms:
+                reason = f"What was known of {alarm.sensor} was lost in a restart, so this alarm is closed."
+                batch.output.alarms.append(alarm.resolved(engine.now, reason))
+        batch.output.alarms += [
+            a for key, a in engine.open_alarms.items() if key not in replay.published
+        ]
+        self._journal(Alarms(list(engine.open_alarms.values()), complete=True))
+        self._replay, self._save_soon, self._active = None, not replay.exact, time.monotonic()
+
+    def _take_inputs(self, batch: Batch, tick_every: float) -> None:
+        state, now, setup = self.state, time.monotonic(), self._around.setups.current
+        if state.setup != setup or now - self._restated > _RESTATE_EVERY:
+            self._apply(Configure(setup), batch)
+            self._journal(Alarms(list(state.engine.open_alarms.values()), complete=True))
+            self._journal(Cursor(dict(self.cursor)))
+            self._restated = now
+            return
+        records = self.inbox.peek()
+        state.feed(records, BUDGET, batch)
+        self.inbox.advance(len(records))
+        drained_at = self.inbox.drained_at
+        if batch.output.readings or state.inlet.holding or state.engine.behind:
+            self._active = now
+        elif drained_at and drained_at - self._active >= tick_every and state.inlet.confirm_idle():
+            elapsed, self._active = min(drained_at - self._active, _LONGEST_TICK), drained_at
+            if state.engine.lanes and any(lane.roster.size for lane in state.engine.lanes):
+                self._apply(Tick(round(elapsed * 1000) * SECOND // 1000), batch)
+
+    def _apply(self, entry: Input, batch: Batch) -> None:
+        batch.add(self.state.apply(entry))
+        self._journal(entry)
+
+    def _journal(self, entry: Entry) -> None:
+        entry.number, entry.offset = self._committed.entries + len(self._entries), self.inbox.offset
+        self._entries.append(entry)
+
+    def _seal(self, batch: Batch) -> Batch:
+        kafka, output = self._around.kafka, batch.output
+        batch.letters += [
+            alarm_letters(kafka.topic("alarms"), output.alarms),
+            reject_letters(kafka.topic("rejects"), batch.rejects),
+            *(bin_letters(kafka.topic("bins"), bins) for bins in (*output.bins, *output.revisions)),
+        ]
+        if self._entries:
+            values, where = journal.encode(self._entries), self._committed.journal_partition
+            keys = [journal.journal_key(kafka.group_id, self.place)] * len(values)
+            batch.letters.append(Letters(kafka.topic("journal"), keys, values, where))
+        return batch
+
+    def commit(self, ends: Mapping[Place, int]) -> Commit:
+        """What to commit for the batch, now that it has been written up to `ends`."""
+        last = self._committed
+        where = Place(self._around.kafka.topic("journal"), last.journal_partition)
+        self._next = msgspec.structs.replace(
+            last,
+            offset=self.inbox.offset,
+            entries=last.entries + len(self._entries),
+            journal_offset=ends[where] if self._entries else last.journal_offset,
+        )
+        return self._next.commit()
+
+    def committed(self) -> None:
+        self._committed, self._entries, self.batch = self._next, [], None
+        if not self.live:
+            self.live = True
+            self._around.monitor.adopt(self.place, self.state.engine)
+            self._around.health.adopt(self.place, self.saved_at)
+            seconds = time.monotonic() - self._taken_on
+            log.info("%s: live at offset %d after %.1f s", self.place, self.inbox.offset, seconds)
+
+    def snapshot_due(self, every: float) -> bool:
+        return self._save_soon or not 0 <= time.time() - self.saved_at < every
+
+    def snapshot(self) -> Snapshot | None:
+        """The live arrays, if they are just what is committed and have not been saved."""
+        if not self.live or self.batch or self._saved == self._committed:
+            return None
+        self._saved, self.saved_at, self._save_soon = self._committed, time.time(), False
+        header = Header(
+            group=self._around.kafka.group_id,
+            topic=self.place.topic,
+            topic_id=self._topic_id,
+            partition=self.place.partition,
+            written=self.saved_at,
+            checkpoint=self._committed,
+            cursor=dict(self.cursor),
+            setup=self.state.setup,
+            fingerprint=fingerprint(self.state.setup),
+        )
+        return Snapshot(header, self.state.export())

@@ -1,0 +1,144 @@
+"""Puts the readings from all input partitions back in order of time, in front of an engine.
+
+A reading is held until no input partition can still have an earlier one: each has either got past
+its time, or has been read to its end since the reading was. That is decided from the order of the
+parcels alone, with no clock, so a replay decides the same.
+"""
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+
+import msgspec
+import numpy as np
+
+from gapwatch.arrays import Array
+from gapwatch.calendar import NEVER
+from gapwatch.daemon.batch import Batch
+from gapwatch.daemon.client.seam import Place, Records
+from gapwatch.daemon.inlet import Inlet
+from gapwatch.daemon.messages import reading_values, reject
+from gapwatch.daemon.rekey.parcel import Parcel
+from gapwatch.engine import Engine
+from gapwatch.readings.columns import Readings
+from gapwatch.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class _Source(msgspec.Struct):
+    mark: int = NEVER
+    latest: int = 0  # the number of its latest parcel
+    cleared: int = 0  # it has nothing left from before the parcel of this number
+    lagging: bool = True
+
+
+class _Held(msgspec.Struct):
+    number: int
+    first: int  # times
+    last: int
+    parcel: Parcel
+
+
+class _Memory(msgspec.Struct):
+    count: int = 0  # of parcels
+    layout: str = ""
+    expected: int = 1  # sources
+    sources: dict[str, _Source] = {}
+    held: list[_Held] = []
+
+
+class Merge(Inlet):
+    def __init__(self, place: Place, settings: Settings, group: str) -> None:
+        super().__init__(place, settings)
+        self._key = group.encode()
+        self._memory = _Memory()
+        self._idle_since = 0  # a parcel's number
+
+    def feed(self, records: Records, engine: Engine, budget: int, batch: Batch) -> None:
+        released: list[tuple[Parcel, Array]] = []
+        orders, count = [], 0
+        for key, value in zip(records.keys, records.values, strict=True):
+            if key == self._key and self._receive(value or b"") and (parts := self._release()):
+                times = np.concatenate([rows["time"] for _, rows in parts])
+                orders.append(count + np.argsort(times, kind="stable"))
+                released += parts
+                count += len(times)
+        self._take_stock()
+        if released:
+            _feed(released, np.concatenate(orders), engine, budget, batch)
+
+    def _receive(self, value: bytes) -> bool:
+        memory = self._memory
+        with suppress(ValueError):  # what is no parcel was not written by gapwatch
+            parcel = msgspec.msgpack.decode(value, type=Parcel)
+            times = parcel.rows["time"]
+            if parcel.layout != memory.layout:
+                memory.layout, memory.expected, memory.sources = parcel.layout, parcel.sources, {}
+            memory.count += 1
+            source = memory.sources.setdefault(f"{parcel.topic}/{parcel.partition}", _Source())
+            source.cleared = source.latest if parcel.drained else source.cleared
+            source.mark, source.latest, source.lagging = parcel.mark, memory.count, parcel.lagging
+            if len(times):
+                memory.held.append(_Held(memory.count, int(times[0]), int(times[-1]), parcel))
+            return True
+        return False
+
+    def _release(self) -> list[tuple[Parcel, Array]]:
+        memory = self._memory
+        if not memory.held or len(memory.sources) < memory.expected:
+            return []
+        marks, cleared = np.array([(s.mark, s.cleared) for s in memory.sources.values()]).T
+        numbers, firsts, lasts = np.array([(h.number, h.first, h.last) for h in memory.held]).T
+        safe = np.where(cleared >= numbers[:, None], -NEVER, marks).min(axis=1)  # (held,)
+        until = np.minimum(safe, lasts)[firsts <= safe].max(initial=NEVER)
+        parts = []
+        for at in np.flatnonzero(firsts <= until).tolist():
+            held = memory.held[at]
+            rows = held.parcel.rows
+            cut = int(np.searchsorted(rows["time"], until, side="right"))
+            parts.append((held.parcel, rows[:cut]))
+            held.parcel.data = rows[cut:].tobytes()
+            held.first = int(rows["time"][min(cut, len(rows) - 1)])
+        memory.held = [held for held in memory.held if held.parcel.data]
+        return parts
+
+    def _take_stock(self) -> None:
+        memory = self._memory
+        self.holding = bool(memory.held)
+        self.lagging = len(memory.sources) < memory.expected or any(
+            source.lagging for source in memory.sources.values()
+        )
+
+    def confirm_idle(self) -> bool:
+        """Every input partition must have been read to its end since time last passed."""
+        cleared = min((source.cleared for source in self._memory.sources.values()), default=0)
+        if self.lagging or cleared <= self._idle_since:
+            return False
+        self._idle_since = cleared
+        return True
+
+    def export(self) -> dict[str, Array]:
+        return {"merge": np.frombuffer(msgspec.msgpack.encode(self._memory), np.uint8)}
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        self._memory = msgspec.msgpack.decode(arrays["merge"].tobytes(), type=_Memory)
+        self._take_stock()
+
+
+def _feed(
+    released: list[tuple[Parcel, Array]], order: Array, engine: Engine, budget: int, batch: Batch
+) -> None:
+    names = np.concatenate([np.array(p.names, object)[rows["sensor"]] for p, rows in released])
+    part = np.repeat(np.arange(len(released)), [len(rows) for _, rows in released])[order]
+    rows = np.concatenate([rows for _, rows in released])[order]
+    columns = (np.ascontiguousarray(rows[name]) for name in ("time", "value", "stamp"))
+    readings = Readings.of(names[order].tolist(), *columns)
+    output = engine.feed(readings, budget=budget)
+    batch.add(output)
+    for refused, cause, reason in output.rejects:
+        # The record's own bytes stayed behind, so the reading stands in for them.
+        for at, value in zip(refused.tolist(), reading_values(readings[refused]), strict=True):
+            parcel, name = released[part[at]][0], readings.names[readings.sensor[at]]
+            origin = Place(parcel.topic, parcel.partition), int(rows["offset"][at])
+            batch.refuse(reject(cause, reason, origin, (None, value), [name]))

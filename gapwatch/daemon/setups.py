@@ -1,0 +1,61 @@
+"""The settings that decide the output, as they are journaled and as an engine takes them."""
+
+import logging
+from hashlib import sha256
+from typing import Any
+
+import msgspec
+
+from gapwatch.daemon.archive import Archive
+from gapwatch.daemon.journal import Setup
+from gapwatch.engine import Engine
+from gapwatch.settings import Settings, read_model_files
+from gapwatch.settings.engine import EngineSettings
+
+log = logging.getLogger(__name__)
+
+
+def fingerprint(setup: Setup) -> str:
+    return sha256(msgspec.json.encode(setup, order="sorted")).hexdigest()[:16]
+
+
+class Setups:
+    """Knows the worker's own setup, and finds what an earlier one needs."""
+
+    def __init__(self, settings: Settings, archive: Archive) -> None:
+        self._archive = archive
+        self.change(settings)
+
+    def change(self, settings: Settings) -> None:
+        """If the settings are refused, nothing has changed."""
+        files = read_model_files(settings)
+        Engine(settings, files)
+        digests = {path: sha256(content).hexdigest() for path, content in files.items()}
+        self.settings, self._files = settings, files
+        self.current = Setup(_deciding(settings), digests)
+        try:
+            for path, content in files.items():
+                self._archive.keep_model(digests[path], content)
+        except OSError as error:
+            log.error("cannot copy the trained models to %s: %s", self._archive.store, error)
+
+    def resolve(self, setup: Setup) -> tuple[Settings, dict[str, bytes]]:
+        """Raises `ValueError` if this release cannot use the setup, or a model of it is gone."""
+        if setup == self.current:
+            return self.settings, self._files
+        known = {digest: self._files[path] for path, digest in self.current.models.items()}
+        files = {
+            path: known.get(digest) or self._archive.model(digest)
+            for path, digest in setup.models.items()
+        }
+        table = dict(setup.settings)
+        if registry := getattr(self.settings.input, "registry", None):
+            table["input"] = table.get("input", {}) | {"registry": registry}
+        return Settings.model_validate(table), files
+
+
+def _deciding(settings: Settings) -> dict[str, Any]:
+    keys = {*EngineSettings.model_fields, "input"}
+    table = {key: value for key, value in settings.table().items() if key in keys}
+    table.get("input", {}).pop("registry", None)  # it may hold secrets
+    return table

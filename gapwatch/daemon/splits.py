@@ -1,0 +1,86 @@
+"""Notices a sensor or group that is in more than one partition, whichever workers hold them.
+
+Each partition announces hashes of its names in the first partition of the journal, and every
+worker checks what it hears against its own. Of two that hold a name, one announces it later.
+"""
+
+from hashlib import blake2b
+
+import msgspec
+import numpy as np
+
+from gapwatch.daemon.client.seam import LARGEST_RECORD, Place, Records
+from gapwatch.daemon.messages import Letters
+from gapwatch.daemon.surroundings import Surroundings
+from gapwatch.engine import Engine
+from gapwatch.engine.output import Notice
+
+_PER_RECORD = LARGEST_RECORD // 10
+
+
+class _Claim(msgspec.Struct):
+    partition: str
+    hashes: bytes  # of 64 bits each
+
+
+class _Names:
+    def __init__(self) -> None:
+        self.signature: object = None  # changes when the sensors do
+        self.hashes: dict[str, int] = {}
+        self.split: set[str] = set()
+
+
+class Splits:
+    def __init__(self, around: Surroundings) -> None:
+        self.place = Place(around.kafka.topic("journal"), 0)
+        self._around, self._key = around, f"{around.kafka.group_id}/sensors".encode()
+        self._held: dict[Place, _Names] = {}
+
+    def drop(self, place: Place) -> None:
+        self._held.pop(place, None)
+
+    def announce(self, place: Place, engine: Engine) -> Letters:
+        """The names that are new to a partition."""
+        mine, values = self._held.setdefault(place, _Names()), []
+        lanes = [lane for lane in engine.lanes if lane.roster.size]
+        signature = [(lane.rule.group, int(lane.roster.seeds.sum())) for lane in lanes]
+        if signature != mine.signature:
+            names = {f"group {lane.rule.group}" for lane in lanes if lane.rule.group}
+            names.update(f"sensor {name}" for lane in lanes for name in lane.roster.names)
+            new = {name: _hash(name) for name in names - mine.hashes.keys()}
+            mine.hashes = {name: mine.hashes[name] for name in names - new.keys()} | new
+            mine.signature, mine.split = signature, mine.split & names
+            self._around.health.split.labels(str(place)).set(len(mine.split))
+            hashes = np.fromiter(new.values(), "<u8", len(new))
+            for at in range(0, len(hashes), _PER_RECORD):
+                claim = _Claim(str(place), hashes[at : at + _PER_RECORD].tobytes())
+                values.append(msgspec.msgpack.encode(claim))
+        return Letters(self.place.topic, [self._key] * len(values), values, self.place.partition)
+
+    def hear(self, records: Records) -> None:
+        for key, value in zip(records.keys, records.values, strict=True):
+            if key == self._key and value:
+                claim = msgspec.msgpack.decode(value, type=_Claim)
+                hashes = set(np.frombuffer(claim.hashes, "<u8").tolist())
+                for place, mine in self._held.items():
+                    if str(place) != claim.partition and not hashes.isdisjoint(
+                        mine.hashes.values()
+                    ):
+                        both = {name for name, each in mine.hashes.items() if each in hashes}
+                        self._report(place, claim.partition, both)
+
+    def _report(self, place: Place, other: str, names: set[str]) -> None:
+        split = self._held[place].split
+        split |= names
+        self._around.health.split.labels(str(place)).set(len(split))
+        kind, _, name = min(names).partition(" ")
+        more = f" (and {len(names) - 1} more)" if len(names) > 1 else ""
+        text = (
+            f"the {kind} {name!r}{more} is in both {place} and {other}, so each sees only part of "
+            "its readings; key the messages by sensor or group, or set kafka.rekey = true"
+        )
+        self._around.notices.log([Notice("split", text)])
+
+
+def _hash(name: str) -> int:
+    return int.from_bytes(blake2b(name.encode(), digest_size=8).digest())

@@ -1,0 +1,54 @@
+"""All that a partition has learned: a pure function of its records and its journal."""
+
+from collections.abc import Mapping
+
+from gapwatch.arrays import Array
+from gapwatch.bank import nest, unnest
+from gapwatch.daemon.batch import Batch
+from gapwatch.daemon.client.seam import Place, Records
+from gapwatch.daemon.inlet import Inlet
+from gapwatch.daemon.journal import Configure, Input, Setup, Tick
+from gapwatch.daemon.rekey.merge import Merge
+from gapwatch.daemon.setups import Setups
+from gapwatch.engine import Engine
+from gapwatch.engine.output import Output
+from gapwatch.settings.kafka import Kafka
+
+BUDGET = 30_000  # bins closed at a time, so that a transaction stays short after a jump
+
+
+class State:
+    def __init__(self, place: Place, kafka: Kafka, setup: Setup, setups: Setups) -> None:
+        settings, files = setups.resolve(setup)
+        self.setup, self._setups = setup, setups
+        self.engine = Engine(settings, files)
+        self.inlet = (
+            Merge(place, settings, kafka.group_id) if kafka.rekey else Inlet(place, settings)
+        )
+
+    def feed(self, records: Records, budget: int, batch: Batch) -> None:
+        if records:
+            self.inlet.feed(records, self.engine, budget, batch)
+
+    def apply(self, entry: Input) -> Output:
+        if isinstance(entry, Tick):
+            return self.engine.tick(entry.elapsed)
+        if isinstance(entry, Configure):
+            return self._configure(entry.setup)
+        raise NotImplementedError
+
+    def _configure(self, setup: Setup) -> Output:
+        if setup == self.setup:
+            return Output()
+        settings, files = self._setups.resolve(setup)
+        output = self.engine.reconfigure(settings, files)
+        self.inlet.configure(settings)
+        self.setup = setup
+        return output
+
+    def export(self) -> dict[str, Array]:
+        return nest("engine", self.engine.export()) | nest("inlet", self.inlet.export())
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        self.engine.restore(unnest("engine", arrays))
+        self.inlet.restore(unnest("inlet", arrays))

@@ -1,0 +1,149 @@
+"""The daemon: connect, run the loop, and connect again whenever that breaks."""
+
+import errno
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from gapwatch.daemon.client import choose_client
+from gapwatch.daemon.client.seam import Admin, Away, Fenced, Refused, Topic
+from gapwatch.daemon.connection import Connection
+from gapwatch.daemon.identity import Identity
+from gapwatch.daemon.logs import configure_logging
+from gapwatch.daemon.loop import Loop, Rearranged
+from gapwatch.daemon.monitor import Monitor
+from gapwatch.daemon.signals import Signals
+from gapwatch.daemon.store import try_writing
+from gapwatch.daemon.surroundings import Surroundings
+from gapwatch.daemon.topics import prepare_topics
+from gapwatch.engine.output import Notice
+from gapwatch.errors import InputError
+from gapwatch.settings import Settings
+
+_RECONNECT_AFTER = 1.0  # seconds
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(load: Callable[[], Settings], signals: Signals) -> None:
+    """Run until asked to stop. `load` reads the settings, now and at each reload."""
+    settings = load()
+    configure_logging(settings)
+    with Monitor(settings) as monitor:
+        _Worker(settings, monitor, load, signals).run()
+    log.info("stopped")
+
+
+class _Worker:
+    def __init__(
+        self, settings: Settings, monitor: Monitor, load: Callable[[], Settings], signals: Signals
+    ) -> None:
+        self._first, self._load, self._signals = settings, load, signals
+        self._kafka = settings.kafka
+        self._around = Surroundings(settings, monitor)
+        self._check_store()
+        self._identity = Identity(settings.kafka.worker_id, self._around.archive.store)
+        self._has_worked = False  # from then on a refusal may well pass, so it is waited out
+        self._waiting = False
+
+    def _check_store(self) -> None:
+        store = self._around.archive.store
+        try:
+            try_writing(store)
+        except OSError as error:
+            text = f"cannot write to state = {str(store)!r}: {error.strerror or error}"
+            passing = isinstance(error, ConnectionError | TimeoutError)
+            if not passing and error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise InputError(text) from None
+            log.error("%s", text)
+
+    def run(self) -> None:
+        while not self._signals.stop:
+            try:
+                with ExitStack() as stack:
+                    self._connect_and_work(stack)
+            except Rearranged as change:
+                log.info("%s; joining the group anew", change)
+            except Refused as error:
+                if not self._has_worked:
+                    raise InputError(f"Kafka at {self._kafka.bootstrap_servers}: {error}") from None
+                self._wait(error)
+            except Away as error:
+                self._wait(error)
+        self._around.archive.close()
+
+    def _wait(self, error: Exception) -> None:
+        reason = f"waiting for Kafka at {self._kafka.bootstrap_servers}: {error}"
+        if not self._waiting:
+            log.warning("%s; trying again until it works", reason)
+        self._waiting = True
+        if isinstance(error, Fenced):
+            self._identity.renew()
+        self._around.health.broker_up.set(0)
+        self._between_turns(False, reason)
+        self._signals.sleep(_RECONNECT_AFTER)
+
+    def _connect_and_work(self, stack: ExitStack) -> None:
+        client = choose_client(self._kafka)
+        admin = stack.enter_context(closing(client.admin()))
+        if not (topics := self._await_input(admin)):
+            return
+        link = Connection(client, admin, topics, self._kafka, self._identity.name, stack)
+        loop = stack.enter_context(closing(Loop(link, self._around)))
+        log.info("connected to %s with %s", self._kafka.bootstrap_servers, client.name)
+        try:
+            while not self._signals.stop:
+                loop.turn()
+                if (obstacle := loop.obstacle) is None:
+                    self._has_worked, self._waiting = True, False
+                self._between_turns(obstacle is None, obstacle or "")
+        except (Rearranged, Fenced, InputError):
+            link.leaving = True
+            raise
+        # The snapshots come first, so that the next owners find them.
+        self._around.monitor.status(False, "stopping")
+        loop.close()
+        self._around.archive.close()
+        link.leaving = True
+        stack.close()
+        self._identity.retire()
+
+    def _await_input(self, admin: Admin) -> dict[str, Topic] | None:
+        while not self._signals.stop:
+            topics = prepare_topics(admin, self._kafka)
+            self._around.health.broker_up.set(1)
+            missing = [name for name in self._kafka.topics if name not in topics]
+            reason = f"waiting for the input topic {', '.join(missing)} to be created"
+            self._around.notices.log([Notice("no input", reason)] if missing else [])
+            if set(missing) != set(self._kafka.topics):
+                return topics
+            self._between_turns(True, reason)  # as ready as any worker without a partition
+            self._signals.sleep(0.5)
+        return None
+
+    def _between_turns(self, ready: bool, reason: str) -> None:
+        self._around.monitor.status(ready, reason)
+        if self._signals.reload:
+            self._signals.reload = False
+            self._reload()
+
+    def _reload(self) -> None:
+        around = self._around
+        try:
+            settings = self._load()
+            before = around.setups.settings
+            around.setups.change(settings)
+            try:
+                around.monitor.reconfigure(settings)
+            except InputError:
+                around.setups.change(before)
+                raise
+        except InputError as error:
+            around.health.reloads.labels("failed").inc()
+            return log.error("the settings were not reloaded, and the old ones stay: %s", error)
+        configure_logging(settings)
+        around.health.reloads.labels("done").inc()
+        log.info("reloaded the settings")
+        for key in ("kafka", "state"):
+            if getattr(settings, key) != getattr(self._first, key):
+                log.warning("the change to `%s` takes effect at the next start", key)
