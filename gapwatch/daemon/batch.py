@@ -16,12 +16,10 @@ class Batch:
     letters: list[Letters] = field(default_factory=list)  # all of the above, once it is encoded
 
     def add(self, output: Output) -> None:
-        mine = self.output
-        mine.bins += output.bins
-        mine.revisions += output.revisions
-        mine.alarms += output.alarms
-        mine.notices += output.notices
-        mine.readings += output.readings
+        for name, value in vars(output).items():
+            if isinstance(value, list):
+                getattr(self.output, name).extend(value)
+        self.output.readings += output.readings
 
     def refuse(self, reject: Reject, count: int = 1) -> None:
         self.rejects.append(reject)

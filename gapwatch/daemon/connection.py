@@ -30,6 +30,7 @@ class Connection:
         inputs = sorted({name for name in kafka.topics if name in topics})
         self.inputs = [place for name in inputs for place in self.places(name)]
         subscribed = inputs + [kafka.topic("rekeyed")] * kafka.rekey
+        self.engines = self.places(subscribed[-1]) if kafka.rekey else self.inputs
 
         # This aborts what the last worker of this name left open, so it comes first.
         self._publisher = client.publisher(

@@ -54,9 +54,8 @@ class Configure(Entry, tag="settings"):
     setup: Setup
 
 
-class Feedback(Entry, tag="feedback"):
-    value: str
-    stamp: int
+class Told(Entry, tag="feedback"):
+    message: str
 
 
 class Cursor(Entry, tag="cursor"):
@@ -72,7 +71,7 @@ class Alarms(Entry, tag="alarms"):
     complete: bool = False  # these are all that are open
 
 
-Input = Tick | Configure | Feedback
+Input = Tick | Configure | Told
 _DECODER = msgspec.json.Decoder(Input | Cursor | Progress | Alarms)
 
 

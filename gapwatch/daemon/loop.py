@@ -2,11 +2,14 @@
 
 import logging
 import time
+from itertools import product
 
+from gapwatch.alarms.feedback import Feedback
 from gapwatch.calendar import SECOND
 from gapwatch.daemon.batch import Batch
 from gapwatch.daemon.client.seam import Away, Commit, Place
 from gapwatch.daemon.connection import Connection
+from gapwatch.daemon.feedback import hear
 from gapwatch.daemon.inbox import BATCH_RECORDS
 from gapwatch.daemon.partition import Partition
 from gapwatch.daemon.recovery import plan_replay
@@ -44,6 +47,7 @@ class Loop:
         self._inspected = time.monotonic()
         self._unannounced: set[Place] = set()
         self._flooded = False  # the reader had more than a turn takes
+        self._current: set[Place] = set()  # caught up at the end of the last turn
         self._splits = Splits(around)
         link.reader.follow(
             self._splits.place, *link.admin.offsets([self._splits.place], "stable").values()
@@ -58,6 +62,10 @@ class Loop:
             return next(iter(self._stalled.values()))[1]
         waiting = self._owned - {place for place, task in self._tasks.items() if task.live}
         return f"restoring {min(waiting)}" if waiting else None
+
+    @property
+    def _partitions(self) -> list[Partition]:
+        return [task for task in self._tasks.values() if isinstance(task, Partition)]
 
     def turn(self) -> None:
         self._follow_group()
@@ -116,9 +124,27 @@ class Loop:
                     place, f"cannot read the state in {around.archive.store}: {error}"
                 )
             task = Partition(place, link.topics[place.topic].id, replay, around)
+            task.tray.is_stray = self._is_stray if place == link.engines[0] else None
         self._tasks[place], self._surveyed = task, 0.0
         self._stalled.pop(place, None)
         link.reader.follow(place, task.inbox.offset)
+        if isinstance(task, Partition):
+            self._follow_feedback()
+
+    def _follow_feedback(self) -> None:
+        link, trays = self._link, [partition.tray for partition in self._partitions]
+        places = link.places(self._around.kafka.topic("feedback"))
+        for place, end in link.admin.offsets(places, "end").items():
+            for tray in trays:
+                tray.rewind(place.partition, end)
+            link.reader.follow(place, min(tray.offered.get(place.partition, 0) for tray in trays))
+
+    def _is_stray(self, feedback: Feedback) -> bool:
+        """Only a worker that has every partition, all caught up, can know."""
+        partitions = self._partitions
+        return len(partitions) == len(self._link.engines) and all(
+            each.caught_up and not each.state.engine.concerns(feedback) for each in partitions
+        )
 
     def _release(self, place: Place) -> None:
         task, around = self._tasks.pop(place), self._around
@@ -166,8 +192,11 @@ class Loop:
         for place, records in found.items():
             if place == self._splits.place:
                 self._splits.hear(records)
-            else:
+            elif place in self._tasks:
                 self._tasks[place].inbox.add(records)
+            elif place.topic == self._around.kafka.topic("feedback"):
+                for heard, partition in product(hear(place, records), self._partitions):
+                    partition.tray.offer(heard)
         for place, task in self._tasks.items():
             if place not in self._parked and task.inbox.read_to < task.inbox.end:
                 task.inbox.read_to = max(task.inbox.read_to, reader.position(place))
@@ -233,16 +262,23 @@ class Loop:
             around.health.rejects.labels(cause).inc(count)
         for cause, first in {each.cause: each for each in reversed(batch.rejects)}.items():
             text = (
-                f"rejected offset {first.offset} of {first.topic}/{first.partition}: {first.reason}; "
-                f"all rejects are in {around.kafka.topic('rejects')}"
+                f"rejected offset {first.offset} of {first.topic}/{first.partition}: "
+                f"{first.reason}; all rejects are in {around.kafka.topic('rejects')}"
             )
             around.notices.log([Notice(f"reject {cause}", text)])
         if isinstance(task, Partition):
-            around.monitor.record(task.place, batch.output, task.caught_up and not self._flooded)
+            # A batch that began behind is history, even if it reaches the present.
+            current = task.place in self._current and not self._flooded
+            around.monitor.record(task.place, batch.output, current)
 
     def _report(self) -> None:
         for place, task in self._tasks.items():
             self._around.health.lag.labels(str(place)).set(task.inbox.lag)
+        current = {each.place for each in self._partitions if each.caught_up and not each.batch}
+        current = set() if self._flooded else current
+        for place in current - self._current:
+            self._around.monitor.record(place, Output(), True)
+        self._current = current
         if not any(task.batch for task in self._tasks.values()):
             self._around.monitor.refresh()
 
@@ -252,8 +288,7 @@ class Loop:
         if around.archive.writing():
             return
         every = around.setups.settings.snapshot_every / SECOND
-        partitions = [task for task in self._tasks.values() if isinstance(task, Partition)]
-        for partition in sorted(partitions, key=lambda each: each.saved_at):
+        for partition in sorted(self._partitions, key=lambda each: each.saved_at):
             started = time.monotonic()
             if partition.snapshot_due(every) and (snapshot := partition.snapshot()):
                 copies = {name: array.copy() for name, array in snapshot.arrays.items()}

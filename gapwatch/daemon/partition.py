@@ -6,18 +6,20 @@ from collections.abc import Mapping
 
 import msgspec
 
-from gapwatch.calendar import SECOND
+from gapwatch.calendar import MILLISECOND
 from gapwatch.daemon import journal
 from gapwatch.daemon.batch import Batch
 from gapwatch.daemon.client.seam import Commit, Place
+from gapwatch.daemon.feedback import Tray
 from gapwatch.daemon.inbox import Inbox
-from gapwatch.daemon.journal import Alarms, Configure, Cursor, Entry, Input, Progress, Tick
+from gapwatch.daemon.journal import Alarms, Configure, Cursor, Entry, Input, Progress, Tick, Told
 from gapwatch.daemon.messages import Letters, alarm_letters, bin_letters, reject_letters
 from gapwatch.daemon.recovery import Replay
 from gapwatch.daemon.setups import fingerprint
 from gapwatch.daemon.snapshot import Header, Snapshot
 from gapwatch.daemon.state import BUDGET, State
 from gapwatch.daemon.surroundings import Surroundings
+from gapwatch.engine.output import Output
 
 _LONGEST_TICK = 5.0  # seconds; any more was the worker's own absence, not the sensors'
 _RESTATE_EVERY = 3600.0  # seconds, so that retention never takes the only copy of what still holds
@@ -30,7 +32,7 @@ class Partition:
         self.place, self._topic_id, self._around = place, topic_id, around
         self.inbox = Inbox(replay.start)
         self.state: State = replay.state
-        self.cursor = replay.cursor
+        self.tray = Tray(replay.cursor)
         self.batch: Batch | None = None  # worked out, but not yet committed
         self.live = False  # from its first commit
         self.saved_at = replay.base.written if replay.base else time.time()
@@ -41,6 +43,7 @@ class Partition:
         self._taken_on = self._active = time.monotonic()
         self._restated = -_RESTATE_EVERY
         self._save_soon = False
+        self._stamp = 0  # of the latest record
 
     @property
     def busy(self) -> bool:
@@ -49,7 +52,8 @@ class Partition:
 
     @property
     def caught_up(self) -> bool:
-        return self.inbox.drained_at is not None and not self.busy and not self.state.inlet.lagging
+        waiting = self.busy or self.state.inlet.lagging
+        return self.live and self.inbox.drained_at is not None and not waiting
 
     def work(self, tick_every: float) -> None:
         """Work out the next batch, if there is anything to commit."""
@@ -75,7 +79,7 @@ class Partition:
         engine = self.state.engine
         for key, alarm in replay.published.items():
             if key not in engine.open_alarms:
-                reason = f"What was known of {alarm.sensor} was lost in a restart, so this alarm is closed."
+                reason = f"What was learned of {alarm.sensor} was lost, so this alarm is closed."
                 batch.output.alarms.append(alarm.resolved(engine.now, reason))
         batch.output.alarms += [
             a for key, a in engine.open_alarms.items() if key not in replay.published
@@ -88,23 +92,47 @@ class Partition:
         if state.setup != setup or now - self._restated > _RESTATE_EVERY:
             self._apply(Configure(setup), batch)
             self._journal(Alarms(list(state.engine.open_alarms.values()), complete=True))
-            self._journal(Cursor(dict(self.cursor)))
+            self._journal(Cursor(dict(self.tray.cursor)))
             self._restated = now
             return
         records = self.inbox.peek()
         state.feed(records, BUDGET, batch)
         self.inbox.advance(len(records))
-        drained_at = self.inbox.drained_at
+        self._stamp = records.stamps[-1] if records else self._stamp
         if batch.output.readings or state.inlet.holding or state.engine.behind:
             self._active = now
-        elif drained_at and drained_at - self._active >= tick_every and state.inlet.confirm_idle():
-            elapsed, self._active = min(drained_at - self._active, _LONGEST_TICK), drained_at
-            if state.engine.lanes and any(lane.roster.size for lane in state.engine.lanes):
-                self._apply(Tick(round(elapsed * 1000) * SECOND // 1000), batch)
+        else:
+            self._tick(batch, tick_every)
+        if not state.engine.behind and not state.inlet.lagging:
+            self._take_feedback(batch)
 
-    def _apply(self, entry: Input, batch: Batch) -> None:
-        batch.add(self.state.apply(entry))
+    def _tick(self, batch: Batch, every: float) -> None:
+        """Only time in which the partition is known to have had no readings counts."""
+        drained_at = self.inbox.drained_at
+        if drained_at and drained_at - self._active >= every and self.state.inlet.confirm_idle():
+            elapsed, self._active = min(drained_at - self._active, _LONGEST_TICK), drained_at
+            if any(lane.roster.size for lane in self.state.engine.lanes):
+                self._apply(Tick(round(elapsed * 1000) * MILLISECOND), batch)
+
+    def _take_feedback(self, batch: Batch) -> None:
+        tray, before = self.tray, dict(self.tray.cursor)
+        for heard in tray.take(self.inbox.drained_at, self._stamp):
+            feedback, refusal = heard.feedback, None
+            if isinstance(feedback, str):
+                refusal = feedback if tray.is_stray else None
+            elif self.state.engine.concerns(feedback):
+                refusal = self._apply(Told(feedback.encode().decode()), batch).refusal
+            elif tray.is_stray and tray.is_stray(feedback):
+                refusal = f"no sensor or group is called {feedback.sensor!r}"
+            if refusal:
+                batch.refuse(heard.rejected(refusal))
+        if tray.cursor != before:
+            self._journal(Cursor(dict(tray.cursor)))
+
+    def _apply(self, entry: Input, batch: Batch) -> Output:
+        batch.add(output := self.state.apply(entry))
         self._journal(entry)
+        return output
 
     def _journal(self, entry: Entry) -> None:
         entry.number, entry.offset = self._committed.entries + len(self._entries), self.inbox.offset
@@ -159,7 +187,7 @@ class Partition:
             partition=self.place.partition,
             written=self.saved_at,
             checkpoint=self._committed,
-            cursor=dict(self.cursor),
+            cursor=dict(self.tray.cursor),
             setup=self.state.setup,
             fingerprint=fingerprint(self.state.setup),
         )

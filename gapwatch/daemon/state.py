@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from gapwatch.alarms.feedback import Feedback
 from gapwatch.arrays import Array
 from gapwatch.bank import nest, unnest
 from gapwatch.daemon.batch import Batch
@@ -35,7 +36,7 @@ class State:
             return self.engine.tick(entry.elapsed)
         if isinstance(entry, Configure):
             return self._configure(entry.setup)
-        raise NotImplementedError
+        return self.engine.apply(Feedback.decode(entry.message.encode()))
 
     def _configure(self, setup: Setup) -> Output:
         if setup == self.setup:

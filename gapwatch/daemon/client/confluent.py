@@ -309,7 +309,7 @@ class _Member(_Link):
     def close(self, leave: bool) -> None:
         with suppress(KafkaException):
             if leave:
-                # A named member only leaves when it unsubscribes, and that is done in the background.
+                # A named member leaves only by unsubscribing, which happens in the background.
                 self.handle.unsubscribe()
                 for _ in range(5):
                     self.handle.poll(0.05)

@@ -271,6 +271,12 @@ class _Member(_Link, library.ConsumerRebalanceListener):
         self.generation: Any = None  # the one in which the assignment was last seen
         self._gone: set[Place] = set()  # even if they came straight back, another may have had them
         self.handle.subscribe(list(topics), listener=self)
+        self._within(PATIENCE, lambda: self._learn(topics))
+
+    def _learn(self, topics: Sequence[str]) -> None:
+        """The library may join before it knows the topics, and would then share out nothing."""
+        while not all(map(self.handle.partitions_for_topic, topics)):
+            time.sleep(0.05)
 
     # The library calls these three on its I/O thread, while `poll` waits.
 
