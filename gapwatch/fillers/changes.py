@@ -1,0 +1,143 @@
+"""Learns a sensor's noise levels, and the weight of each cycle, from its changes over 1 to 256 bins.
+
+A cycle's weight is the regression of the readings' changes on the changes it predicted, so a cycle
+that does not help is left out. The noise levels are those whose variogram fits the changes that
+remain. Fitting many lags, not only the next bin, is what keeps long gaps accurate.
+"""
+
+import numpy as np
+
+from gapwatch.arrays import kernel
+from gapwatch.fillers.cycles import CYCLES
+from gapwatch.fillers.kalman import LEVEL, NOISES, WHITE, variogram
+from gapwatch.fillers.records import Record, record
+
+LAGS = 9  # lag j spans from 2**j bins to just under twice that; the last has no end
+_WEIGHING_LAGS = 7
+_MEMORY = 1000  # bins, or `_LEAST_CHANGES` changes if that is longer
+_LEAST_CHANGES = 24
+_WILD = 5.0  # mean absolute changes
+_WEIGHT_MEMORY = 3000  # readings
+_RIDGE = 30.0  # evidence a cycle needs to earn half its weight
+_LONGER_WEIGHS = 1.5  # per doubling of the lag: makes up for having half as many changes
+_LONGER_FITS = 0.7  # likewise, for noise levels
+_LEAST_DRIFT = 1e-4  # of the level, against the other noises, so that it never stops following
+_NORMAL = np.pi / 2  # variance over squared mean absolute value
+
+_LAG = record(
+    value="f8",  # where the change that is under way began
+    heights=("f4", CYCLES),
+    count="i4",
+    size="f8",  # mean absolute change
+    span="f8",  # mean bins it took
+)
+_SQUARES = record(products=("f8", (CYCLES, CYCLES)), targets=("f8", CYCLES))
+CHANGES = record(
+    weights=("f8", CYCLES),
+    noises=("f8", NOISES),
+    began=("i8", LAGS),
+    regression=_SQUARES,
+    lags=(_LAG, LAGS),
+)
+SCRATCH = record(
+    squares=_SQUARES, heights=("f8", CYCLES), moves=("f8", CYCLES), shares=("f8", NOISES)
+)
+
+
+@kernel
+def observe(own: Record, age: int, value: float, suspect: bool, scratch: Record) -> None:
+    """Take a reading, `age` bins after the first, with the cycles' `scratch.heights` there."""
+    for j in range(LAGS):
+        lag, span = own.lags[j], age - own.began[j]
+        if age and span < 1 << j:
+            continue
+        if age and (span < 2 << j or j == LAGS - 1):
+            change = left = value - lag.value
+            for c in range(CYCLES):
+                scratch.moves[c] = scratch.heights[c] - lag.heights[c]
+                left -= own.weights[c] * scratch.moves[c]
+            if not suspect:
+                _measure(own, j, span, abs(left))
+            if j < _WEIGHING_LAGS and lag.size > 0:
+                trust = _LONGER_WEIGHS**j / lag.size / max(abs(left), lag.size)
+                _add(own.regression, scratch.moves, change, min(trust, 1e200))
+        if not suspect:
+            own.began[j], lag.value = age, value
+            for c in range(CYCLES):
+                lag.heights[c] = scratch.heights[c]
+
+
+@kernel
+def _measure(own: Record, j: int, span: int, size: float) -> None:
+    lag = own.lags[j]
+    if lag.count >= 8 and lag.size > 0:
+        size = min(size, _WILD * lag.size)
+    elif j and own.lags[j - 1].size > 0:
+        size = min(size, 4 * _WILD * own.lags[j - 1].size)
+    lag.count = min(lag.count + 1, max(_MEMORY >> j, _LEAST_CHANGES))
+    lag.size += (size - lag.size) / lag.count
+    lag.span += (span - lag.span) / lag.count
+
+
+@kernel
+def _add(squares: Record, inputs: Record, target: float, weight: float) -> None:
+    for i in range(len(inputs)):
+        weighted = weight * inputs[i]
+        if weighted:
+            squares.targets[i] += weighted * target
+            for k in range(len(inputs)):
+                squares.products[i, k] += weighted * inputs[k]
+
+
+@kernel
+def _descend(squares: Record, ridge: float, solution: Record) -> None:
+    """Some rounds of non-negative least squares, carrying on from the last solution."""
+    for _ in range(8):
+        for i in range(len(solution)):
+            slope = squares.targets[i] - ridge * solution[i]
+            for k in range(len(solution)):
+                slope -= squares.products[i, k] * solution[k]
+            moved = solution[i] + slope / (squares.products[i, i] + ridge)
+            solution[i] = moved if 0 < moved < np.inf else 0.0
+
+
+@kernel
+def fit_weights(own: Record, readings: int) -> None:
+    """`readings` have come since the last fit."""
+    kept = 1 - readings / _WEIGHT_MEMORY
+    for i in range(CYCLES):
+        own.regression.targets[i] *= kept
+        for k in range(CYCLES):
+            own.regression.products[i, k] *= kept
+    _descend(own.regression, _RIDGE, own.weights)
+    for i in range(CYCLES):
+        own.weights[i] = min(own.weights[i], 1.5)
+
+
+@kernel
+def fit_noises(own: Record, readings: int, scratch: Record) -> None:
+    """`readings` have come in all. Each lag's misfit counts relative to its size."""
+    squares, unit, drift = scratch.squares, 0.0, np.inf
+    for i in range(NOISES):
+        squares.targets[i] = 0
+        for k in range(NOISES):
+            squares.products[i, k] = 0
+    for j in range(LAGS):
+        unit = max(unit, _NORMAL * own.lags[j].size ** 2)
+    for j in range(LAGS):
+        lag = own.lags[j]
+        variance = _NORMAL * lag.size**2
+        if variance > 1e-12 * unit:
+            for i in range(NOISES):
+                scratch.shares[i] = variogram(i, int(lag.span + 0.5)) * (unit / variance)
+            _add(squares, scratch.shares, 1.0, min(lag.count, _LEAST_CHANGES) * _LONGER_FITS**j)
+            drift = min(drift, variance)
+    for i in range(NOISES):
+        own.noises[i] = own.noises[i] / unit if unit else 0.0
+    _descend(squares, 0.0, own.noises)
+    for i in range(NOISES):
+        own.noises[i] *= unit
+    if unit:
+        least = drift / 2 * max(_LEAST_DRIFT, 1 / readings**2)
+        own.noises[LEVEL] = max(own.noises[LEVEL], least)
+        own.noises[WHITE] = max(own.noises[WHITE], least)
