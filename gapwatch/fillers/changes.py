@@ -117,7 +117,7 @@ def fit_weights(own: Record, readings: int) -> None:
 @kernel
 def fit_noises(own: Record, readings: int, scratch: Record) -> None:
     """`readings` have come in all. Each lag's misfit counts relative to its size."""
-    squares, unit, drift = scratch.squares, 0.0, np.inf
+    squares, unit, variance, drift = scratch.squares, 0.0, 0.0, np.inf
     for i in range(NOISES):
         squares.targets[i] = 0
         for k in range(NOISES):
@@ -126,8 +126,8 @@ def fit_noises(own: Record, readings: int, scratch: Record) -> None:
         unit = max(unit, _NORMAL * own.lags[j].size ** 2)
     for j in range(LAGS):
         lag = own.lags[j]
-        variance = _NORMAL * lag.size**2
-        if variance > 1e-12 * unit:
+        variance = max(_NORMAL * lag.size**2, variance)  # the model's can only grow
+        if lag.count and variance > 1e-12 * unit:
             for i in range(NOISES):
                 scratch.shares[i] = variogram(i, int(lag.span + 0.5)) * (unit / variance)
             _add(squares, scratch.shares, 1.0, min(lag.count, _LEAST_CHANGES) * _LONGER_FITS**j)

@@ -124,17 +124,21 @@ def _close(shapes: Record, cycle: int, visit: Record) -> None:
         visit.visits += 1
         usual = min(abs(error), _WILD * visit.scale) if settled and visit.scale else abs(error)
         visit.scale += (usual - visit.scale) / min(visit.visits, max(2 * place.slots, 100))
+    level = shapes.levels[1 if cycle == OTHER else 0]
     if visits and cycle not in (WEEK, RECENT) and (settled or not wild):
-        _follow(shapes.levels[1 if cycle == OTHER else 0], error, visit.scale, place.slots)
+        _follow(level, error, visit.scale, place.slots)
 
+    rate = max(1 / (visits + 1), _LEAST_RATE[cycle])
     if not wild:
-        value += error * max(1 / (visits + 1), _LEAST_RATE[cycle])
+        value += rate * error
         visits = 0 if visit.borrowed else min(visits + 1, 100)
-    elif cycle != RECENT and again:
+    elif cycle != RECENT and again and abs(level.lean) < _LEANING:
         value += error * 2.0 ** min(abs(doubt) - abs(size), 0)
         visits, size = 1, 0
     elif visits == 1 and cycle != RECENT and abs(value + error - before) < abs(value - before) / 2:
         value, size = value + error, 0  # it was the only earlier visit that was wild
+    elif settled:
+        value += rate * error * (_WILD * visit.scale / error) ** 4  # fades out, leaving no edge
     elif not visits:
         value = before
     shapes.values[slot] = min(max(value, -_LARGEST), _LARGEST)
@@ -151,13 +155,12 @@ def _size(error: float, scale: float) -> int:
 @kernel
 def _follow(level: Record, error: float, scale: float, slots: int) -> None:
     side = math.copysign(1.0, error) if abs(error) > 2 * scale else 0.0
-    moved = level.lean * side > _LEANING
     level.lean += (side - level.lean) / max(slots / 3, 8.0)
-    if moved and abs(error) > _WILD * scale:
-        level.value += error
+    limit, pace = _WILD * scale, 1 / max(_LEVEL_CYCLES * slots, 16.0)
+    if level.lean * side < _LEANING:
+        level.value += pace * min(max(error, -limit), limit)
     else:
-        usual = min(max(error, -_WILD * scale), _WILD * scale)
-        level.value += usual * (0.25 if moved else 1 / max(_LEVEL_CYCLES * slots, 16.0))
+        level.value += error if abs(error) > 2 * limit else pace * error
 
 
 @kernel
