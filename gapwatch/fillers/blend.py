@@ -51,7 +51,10 @@ def _run(
                 if not np.isnan(guesses[k]):
                     excess = (losses[s, long, k] + 1e-9) / (losses[s, long, _OWN] + 1e-9) - 1
                     weight = _PRIORS[long][k] * math.exp(-min(count / 2, _SHARPEST) * excess)
-                    total, shift = total + weight, shift + weight * _near(guesses[k] - centre, unit, k)
+                    total, shift = (
+                        total + weight,
+                        shift + weight * _near(guesses[k] - centre, unit, k),
+                    )
                     share += weight * (group[1][t, s] if k == _GROUP else unit)
             expected[t, s], spread[t, s] = centre + shift / total, share / total
 

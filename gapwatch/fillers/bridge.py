@@ -49,7 +49,9 @@ def _run(
             if not np.isnan(values[t, s]):
                 error, length = values[t, s] - expected[t, s], gap[t, s]
                 for fill in range(own.fills[0], own.fills[1]):
-                    value, unknown = _redo(own, fill, fill - bins[t] + length, length, error, spread[t, s])
+                    value, unknown = _redo(
+                        own, fill, fill - bins[t] + length, length, error, spread[t, s]
+                    )
                     add_revision(past, revised, (t, fill, s), value, unknown)
                     revised += 1
                 own.fills[0] = own.fills[1] = 0

@@ -86,11 +86,20 @@ def _extended(sizes: Floats, known: Floats) -> Floats:
 
 @kernel
 def _observe(
-    bins: Ints, values: Floats, readings: Ints, own: tuple[Floats, Floats], stamps: Ints, sums: Floats
+    bins: Ints,
+    values: Floats,
+    readings: Ints,
+    own: tuple[Floats, Floats],
+    stamps: Ints,
+    sums: Floats,
 ) -> None:
     recent, sizes = own
     members = values.shape[1]
-    changes, present, weights = np.empty((members, _LAGS)), np.empty((members, _LAGS)), np.empty(_LAGS)
+    changes, present, weights = (
+        np.empty((members, _LAGS)),
+        np.empty((members, _LAGS)),
+        np.empty(_LAGS),
+    )
     for t, now in enumerate(bins):
         for s in range(members):
             readings[s] += not np.isnan(values[t, s])

@@ -159,12 +159,16 @@ def _follow(level: Record, error: float, scale: float, slots: int) -> None:
     limit, pace = _WILD * scale, 1 / max(_LEVEL_CYCLES * slots, 16.0)
     if level.lean * side < _LEANING:
         level.value += pace * min(max(error, -limit), limit)
+    elif abs(error) < 2 * limit:
+        level.value += pace * error
     else:
-        level.value += error if abs(error) > 2 * limit else pace * error
+        level.value, level.lean = level.value + error, 0.0
 
 
 @kernel
-def _span(shapes: Record, cycle: int, old: Record, new: Record, error: float, suspect: bool) -> None:
+def _span(
+    shapes: Record, cycle: int, old: Record, new: Record, error: float, suspect: bool
+) -> None:
     """Draw a line across the slots that a gap skipped, where nothing better is known."""
     skipped, first = new.visit - old.visit - 1, _FIRST_SLOT[cycle]
     if cycle in (WEEK, RECENT) or not 0 < skipped < new.slots // 2:

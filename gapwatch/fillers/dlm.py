@@ -44,4 +44,6 @@ class Dlm(Estimator):
         self, block: Block, parts: Parts, own: Estimate, group: Estimate
     ) -> tuple[Floats, Floats]:
         alone = np.isnan(group.expected)
-        return np.where(alone, own.expected, group.expected), np.where(alone, own.spread, group.spread)
+        return np.where(alone, own.expected, group.expected), np.where(
+            alone, own.spread, group.spread
+        )

@@ -58,7 +58,9 @@ def add_fill(fills: Ints, now: int) -> None:
 
 
 @kernel
-def add_revision(past: Hindsight, at: int, cell: tuple[int, int, int], value: float, spread: float) -> None:
+def add_revision(
+    past: Hindsight, at: int, cell: tuple[int, int, int], value: float, spread: float
+) -> None:
     """`cell` is the row in which the gap ended, the revised bin, and the sensor."""
     past.ends[at], past.bins[at], past.sensors[at] = cell
     past.expected[at], past.spread[at] = value, spread

@@ -60,7 +60,9 @@ class Joint(Bank):
         states = STATES * self.size
         mean = self.mean.T.flatten()
         covariance = self.covariance.transpose(2, 0, 3, 1).reshape(states, states).copy()
-        state = _State(mean, covariance, self.noises, self.guards, self.gains, self.cells, self.stamps)
+        state = _State(
+            mean, covariance, self.noises, self.guards, self.gains, self.cells, self.stamps
+        )
         cells, believed = (block.values, parts.season), parts.believed - parts.season
         for rows, is_due in stretches(block.bins, REFIT, int(self.last)):
             if is_due:
@@ -254,7 +256,9 @@ def _review(state: _State, s: int, rest: float, error: float, spread: float, use
     elif not guard[_STARTED] or undone or 0 < error / guard[_DOUBTED] < 4:
         level = LEVEL * members + s
         state.mean[level] = rest - state.mean[s] - state.mean[members + s]
-        state.covariance[level, level] += spread**2 if guard[_STARTED] else state.noises[s, s, WHITE]
+        state.covariance[level, level] += (
+            spread**2 if guard[_STARTED] else state.noises[s, s, WHITE]
+        )
         guard[_JUMPED] = error if guard[_DOUBTED] else 0.0
         guard[_STARTED], guard[_DOUBTED] = 1.0, 0.0
     else:

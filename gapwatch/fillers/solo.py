@@ -100,7 +100,9 @@ def _run(
                 add_fill(own.fills, now)
                 continue
             if own.fills[0] < own.fills[1]:
-                revised = _smooth(own, given, t, s, value - expected, variance, past, revised, scratch)
+                revised = _smooth(
+                    own, given, t, s, value - expected, variance, past, revised, scratch
+                )
                 _predict(own, now, places, row, scratch)
             believed, suspect = _filter(own, now, value, season, expected, variance, scratch)
             parts.believed[t, s] = value if believed else np.nan
@@ -135,7 +137,9 @@ def _predict(
         place = scratch.other if cycle == OTHER else places[row, cycle]
         scratch.fit.heights[cycle] = cycles.height(own.shapes, cycle, place)
     season = _season(own, scratch)
-    rest, variance = kalman.predict(own.belief, own.changes.noises, now - own.believed, scratch.ahead)
+    rest, variance = kalman.predict(
+        own.belief, own.changes.noises, now - own.believed, scratch.ahead
+    )
     return season, season + rest, variance
 
 
@@ -244,7 +248,9 @@ def _calendar(own: Record, scratch: Record) -> float:
 
 
 @kernel
-def _seek_period(own: Record, now: int, value: float, seed: int, day: float, scratch: Record) -> None:
+def _seek_period(
+    own: Record, now: int, value: float, seed: int, day: float, scratch: Record
+) -> None:
     rest = value - _calendar(own, scratch)
     if own.believed == now and periods.observe(own.search, now - own.born, rest, seed, day):
         cycles.forget_other(own.shapes, rest)
