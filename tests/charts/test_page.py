@@ -95,6 +95,8 @@ def test_the_page_charts_the_worst_sensor_on_its_own_clock(page, live):
     assert drawn(page, "fills") == [f"2024-10-04 11:5{minute}:00.000" for minute in range(3)]
     assert all(drawn(page, name) for name in ("90% band", "forecast", "threshold"))
     assert page.evaluate("chart.layout.shapes.length") > 0
+    page.click(".alarm")
+    expect(page.locator("#hint code")).to_contain_text(f"gapwatch feedback false '{HOSTILE}' ")
     check_the_hostile_name_is_text(page)
 
 
@@ -151,5 +153,5 @@ def test_a_report_draws_cost_curves(page, tmp_path):
     report.add_costs(CostCurve(HOSTILE, thresholds, costs, chosen=np.float64(5)))
     report.write(tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("#costs h2")).to_have_text(HOSTILE)
+    expect(page.locator("#costs h2")).to_contain_text(HOSTILE)
     expect(page.locator("#costs .legendtext")).to_have_text(["total", "<b>missed</b>", "chosen: 5"])

@@ -20,6 +20,10 @@ function formatNumber(value) {
 
 const formatCount = (count) => count.toLocaleString("en");
 
+const plural = (count, noun) => (count === 1 ? noun : `${noun}s`);
+
+const shellWord = (text) => (/^[\w.:/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+
 function formatDuration(milliseconds) {
   for (const [unit, size] of [["d", 24 * HOUR], ["h", HOUR], ["min", 60_000], ["s", 1000]]) {
     if (milliseconds >= 2 * size || milliseconds === size) return `${+(milliseconds / size).toFixed(1)} ${unit}`;

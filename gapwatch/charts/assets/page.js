@@ -35,6 +35,12 @@ function condition(sensor, live) {
   return [bar(share, share >= 1 ? "high" : ""), `peak score ${sensor.peak.toFixed(1)}`];
 }
 
+function feedbackHint({ kind, sensor, id }) {
+  if (kind !== "anomaly") return [];
+  const words = [...(sensor.startsWith("-") ? ["--"] : []), shellWord(sensor), id];
+  return ["If that alarm was false: ", element("code", "", `gapwatch feedback false ${words.join(" ")}`)];
+}
+
 class Page {
   #source;
   #clock;
@@ -129,8 +135,8 @@ class Page {
     const alarms = live ? listing.open_alarms : this.#source.fired;
     const total = (label, value, className = "") => element("div", className, element("dt", "", label), element("dd", "", value));
     byId("totals").replaceChildren(
-      total(live ? "open alarms" : "alarms", formatCount(alarms), alarms ? "loud" : ""),
-      total("sensors", formatCount(listing.total)),
+      total(plural(alarms, live ? "open alarm" : "alarm"), formatCount(alarms), alarms ? "loud" : ""),
+      total(plural(listing.total, "sensor"), formatCount(listing.total)),
       listing.warm < listing.total ? total("warming up", formatCount(listing.total - listing.warm)) : "",
       total("bins", formatNumber(bins)),
       total("filled", bins ? `${((100 * filled) / bins).toFixed(1)}%` : "–"),
@@ -166,7 +172,10 @@ class Page {
         element("span", "note", `${this.#clock.format(alarm.since)} · ${lasted}`),
       );
       const sensor = alarm.members[0] ?? alarm.sensor;
-      button.addEventListener("click", () => this.#choose(sensor, alarm.until || !this.#source.live ? { since, until } : RECENT));
+      button.addEventListener("click", () => {
+        this.#choose(sensor, alarm.until || !this.#source.live ? { since, until } : RECENT);
+        if (this.#source.live) byId("hint").replaceChildren(...feedbackHint(alarm));
+      });
       return button;
     });
     byId("alarms").replaceChildren(...(buttons.length ? buttons : [element("p", "blank", "No alarms.")]));

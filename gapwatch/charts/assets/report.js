@@ -16,7 +16,7 @@ function showCosts() {
   byId("costs").replaceChildren();
   for (const curve of report.costs) {
     const plot = element("div", "plot");
-    byId("costs").append(element("div", "card", element("div", "heading", element("h2", "", curve.title)), plot));
+    byId("costs").append(element("div", "card", element("div", "heading", element("h2", "", `Cost by threshold: ${curve.title}`)), plot));
   }
   document.querySelectorAll("#costs .plot").forEach((plot, i) => drawCosts(plot, report.costs[i]));
 }
@@ -26,6 +26,7 @@ byId("costs").hidden = !report.costs.length;
 for (const part of [document.querySelector("main"), byId("totals")]) part.hidden = report.costs.length && !report.listing.total;
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", showCosts);
 showCosts();
+if (report.fired > report.alarms.length) byId("hint").textContent = `The latest ${report.alarms.length} are listed. alarms.jsonl has them all.`;
 
 new Page({
   live: false,
