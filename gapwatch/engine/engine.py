@@ -14,7 +14,7 @@ from gapwatch.calendar import (
 )
 from gapwatch.engine.binning import NO_CELLS
 from gapwatch.engine.clock import Clock
-from gapwatch.engine.feedback import Desk, find, restate
+from gapwatch.engine.feedback import Handling, find, restate
 from gapwatch.engine.handover import hand_over
 from gapwatch.engine.intake import Intake
 from gapwatch.engine.lane import Lane
@@ -118,9 +118,9 @@ class Engine:
     def apply(self, feedback: Feedback) -> Output:
         """Close what is due, then act on feedback, or else give the output a `refusal`."""
         output = self._close(Output())
-        desk = Desk(feedback, self.settings.rules, self.now, output)
+        handling = Handling(feedback, self.settings.rules, self.now, output)
         try:
-            desk.handle(find(feedback, self._intake), self.open_alarms.values())
+            handling.handle(find(feedback, self._intake), self.open_alarms.values())
         except InputError as error:
             output.refusal = str(error)
         return self._track(output)

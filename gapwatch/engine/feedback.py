@@ -49,7 +49,7 @@ def find(feedback: Feedback, intake: Intake) -> list[Target]:
     ]
 
 
-class Desk:
+class Handling:
     """Handles one message. It raises `InputError` before it changes anything, or not at all."""
 
     def __init__(self, feedback: Feedback, rules: Sequence[Rule], now: int, output: Output) -> None:
