@@ -152,7 +152,7 @@ class Loop:
         around.health.drop(place)
         self._splits.drop(place)
         self._parked.discard(place)
-        if isinstance(task, Partition) and (snapshot := task.snapshot()):
+        if isinstance(task, Partition) and task.unsaved and (snapshot := task.snapshot()):
             around.archive.save(place, snapshot)
 
     # Reading

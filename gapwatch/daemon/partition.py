@@ -175,9 +175,13 @@ class Partition:
     def snapshot_due(self, every: float) -> bool:
         return self._save_soon or not 0 <= time.time() - self.saved_at < every
 
+    @property
+    def unsaved(self) -> bool:
+        return self._saved != self._committed
+
     def snapshot(self) -> Snapshot | None:
-        """The live arrays, if they are just what is committed and have not been saved."""
-        if not self.live or self.batch or self._saved == self._committed:
+        """The live arrays, unless they are ahead of what is committed."""
+        if not self.live or self.batch:
             return None
         self._saved, self.saved_at, self._save_soon = self._committed, time.time(), False
         header = Header(

@@ -9,18 +9,12 @@ from gapwatch.daemon.client.seam import Place
 from gapwatch.daemon.inlet import Inlet
 from gapwatch.daemon.scan import scan
 from gapwatch.errors import InputError
-from gapwatch.readings.columns import Readings
-from gapwatch.readings.messages import Unavailable
+from gapwatch.readings.messages import Decoded, Unavailable
 from gapwatch.settings import Settings
 
 
-def sample(
-    settings: Settings, limit: int | None, rejects: Batch | None = None
-) -> Iterator[tuple[str, Readings]]:
-    """Each partition's name with batches of its newest `limit` records, or of all that it holds.
-
-    What cannot be decoded is noted in `rejects`.
-    """
+def sample(settings: Settings, limit: int | None) -> Iterator[tuple[str, Decoded]]:
+    """Each partition's name with batches of its newest `limit` records, or of all that it holds."""
     with one_off(settings.kafka) as (client, admin), closing(client.reader()) as reader:
         topics = admin.describe(settings.kafka.topics)
         if missing := set(settings.kafka.topics) - topics.keys():
@@ -32,6 +26,6 @@ def sample(
             start = starts[place] if limit is None else max(starts[place], end - limit)
             for records in scan(reader, place, start, end):
                 try:
-                    yield str(place), inlet.decode(records, rejects or Batch()).readings
+                    yield str(place), inlet.decode(records, Batch())
                 except Unavailable as error:
                     raise InputError(str(error)) from None

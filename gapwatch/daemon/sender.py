@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from gapwatch.daemon.client import one_off
+from gapwatch.daemon.client.seam import NewTopic
 from gapwatch.daemon.messages import reading_values
 from gapwatch.daemon.topics import create_topic
 from gapwatch.errors import InputError
@@ -27,7 +28,7 @@ def sending(settings: Settings) -> Iterator[Callable[[Readings], int]]:
     find_rule = Matcher(settings.rules).find
     with one_off(kafka) as (client, admin):
         if not admin.describe([topic]):
-            create_topic(admin, topic, kafka.partitions, kafka.replication, {})
+            create_topic(admin, NewTopic(topic, kafka.partitions, kafka.replication, {}))
         with closing(client.publisher()) as publisher:
 
             def send(readings: Readings) -> int:

@@ -2,10 +2,10 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from gapwatch.calendar import DAY, MILLISECOND
-from gapwatch.daemon.client.seam import PATIENCE, Admin, Away, Refused, Topic
+from gapwatch.daemon.client.seam import PATIENCE, Admin, Away, NewTopic, Refused, Topic
 from gapwatch.settings.kafka import Kafka
 
 _MARGIN = DAY // MILLISECOND  # by which the journal outlasts the input
@@ -26,18 +26,21 @@ def retention(admin: Admin, topic: str) -> float:
 
 
 def prepare_topics(admin: Admin, kafka: Kafka) -> dict[str, Topic]:
-    """Create what is missing, and describe the input and own topics that there are.
-
-    The input is its producers' to create. The internal topics are made to match, so they wait.
-    """
+    """Create those of its own that are missing, and describe all that gapwatch uses."""
     found = admin.describe([*kafka.topics, *own_topics(kafka)])
+    return found | {
+        new.name: create_topic(admin, new) for new in missing_topics(admin, kafka, found)
+    }
+
+
+def missing_topics(admin: Admin, kafka: Kafka, found: Mapping[str, Topic]) -> Iterator[NewTopic]:
+    """The input is its producers' to create. The internal topics must match it, so they wait."""
     inputs = [name for name in kafka.topics if name in found]
     count = kafka.partitions or max((found[name].partitions for name in inputs), default=None)
     for name in own_topics(kafka):
         if name not in found and (config := _config(admin, kafka, name, inputs)) is not None:
             partitions = 1 if name == kafka.topic("feedback") else count
-            found[name] = create_topic(admin, name, partitions, kafka.replication, config)
-    return found
+            yield NewTopic(name, partitions, kafka.replication, config)
 
 
 def _config(admin: Admin, kafka: Kafka, name: str, inputs: list[str]) -> dict[str, str] | None:
@@ -52,21 +55,17 @@ def _config(admin: Admin, kafka: Kafka, name: str, inputs: list[str]) -> dict[st
     return {"cleanup.policy": "delete"} | ({"retention.ms": str(kept)} if kept else {})
 
 
-def create_topic(
-    admin: Admin,
-    name: str,
-    partitions: int | None,
-    replication: int | None,
-    config: Mapping[str, str],
-) -> Topic:
+def create_topic(admin: Admin, new: NewTopic) -> Topic:
     try:
-        admin.create(name, partitions, replication, config)
+        admin.create(new)
     except Refused as error:
-        raise Refused(f"the topic {name} does not exist, and creating it failed: {error}") from None
+        raise Refused(
+            f"the topic {new.name} does not exist, and creating it failed: {error}"
+        ) from None
     deadline = time.monotonic() + PATIENCE
-    while not (found := admin.describe([name])):
+    while not (topic := admin.describe([new.name]).get(new.name)):
         if time.monotonic() > deadline:
-            raise Away(f"the new topic {name} has not appeared")
+            raise Away(f"the new topic {new.name} has not appeared")
         time.sleep(0.05)
-    log.info("created the topic %s (partitions: %d)", name, found[name].partitions)
-    return found[name]
+    log.info("created the topic %s (partitions: %d)", new.name, topic.partitions)
+    return topic

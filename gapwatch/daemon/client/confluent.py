@@ -20,6 +20,7 @@ from gapwatch.daemon.client.seam import (
     Away,
     Commit,
     Fenced,
+    NewTopic,
     Place,
     Records,
     Refused,
@@ -153,13 +154,11 @@ class _Admin(_Link):
                 found[name] = Topic(identity, len(topic.partitions), allowed or None)
         return found
 
-    def create(
-        self, name: str, partitions: int | None, replication: int | None, config: Mapping[str, str]
-    ) -> None:
-        topic = administration.NewTopic(
-            name, partitions or -1, replication or -1, config=dict(config)
-        )
-        self._answer(self.handle.create_topics([topic])[name], ["TOPIC_ALREADY_EXISTS"])
+    def create(self, topic: NewTopic, pretend: bool = False) -> None:
+        sizes = topic.partitions or -1, topic.replication or -1
+        wanted = [administration.NewTopic(topic.name, *sizes, config=topic.config)]
+        futures = self.handle.create_topics(wanted, validate_only=pretend)
+        self._answer(futures[topic.name], ["TOPIC_ALREADY_EXISTS"])
 
     def config(self, name: str) -> dict[str, str]:
         (future,) = self.handle.describe_configs(

@@ -24,6 +24,7 @@ from gapwatch.daemon.client.seam import (
     Away,
     Commit,
     Fenced,
+    NewTopic,
     Place,
     Records,
     Refused,
@@ -174,14 +175,16 @@ class _Admin(_Link):
                     raise error(name)
         return found
 
-    def create(
-        self, name: str, partitions: int | None, replication: int | None, config: Mapping[str, str]
-    ) -> None:
-        sizes = {"num_partitions": partitions or -1, "replication_factor": replication or -1}
+    def create(self, topic: NewTopic, pretend: bool = False) -> None:
+        spec = {
+            "num_partitions": topic.partitions or -1,
+            "replication_factor": topic.replication or -1,
+            "configs": topic.config,
+        }
 
         def attempt() -> None:
             with suppress(errors.TopicAlreadyExistsError):
-                self.handle.create_topics({name: sizes | {"configs": config}})
+                self.handle.create_topics({topic.name: spec}, validate_only=pretend)
 
         self._within(PATIENCE, attempt)
 

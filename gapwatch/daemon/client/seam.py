@@ -36,6 +36,13 @@ class Topic(NamedTuple):
     allowed: frozenset[str] | None  # such as READ and WRITE, if the cluster tells
 
 
+class NewTopic(NamedTuple):
+    name: str
+    partitions: int | None  # None leaves the choice to the broker
+    replication: int | None
+    config: dict[str, str]
+
+
 class Commit(NamedTuple):
     offset: int
     note: str  # the metadata that Kafka keeps with an offset
@@ -66,10 +73,8 @@ class Admin(Protocol):
     def describe(self, names: Collection[str]) -> dict[str, Topic]:
         """Those of the topics that exist."""
 
-    def create(
-        self, name: str, partitions: int | None, replication: int | None, config: Mapping[str, str]
-    ) -> None:
-        """Create a topic unless it exists. None leaves the choice to the broker."""
+    def create(self, topic: NewTopic, pretend: bool = False) -> None:
+        """Create a topic unless it exists."""
 
     def config(self, name: str) -> dict[str, str]:
         """A topic's configuration, which is empty if it may not be read."""

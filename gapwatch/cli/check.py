@@ -1,0 +1,22 @@
+"""`gapwatch check`"""
+
+from gapwatch.cli import flags
+from gapwatch.errors import InputError
+
+
+def check(config: flags.Config = None) -> None:
+    """Try the settings, the broker, its topics and permissions, and the state location.
+
+    The exit status is 2 if there is something to fix.
+    """
+    from gapwatch.daemon.checkup import examine
+    from gapwatch.daemon.logs import printable
+    from gapwatch.settings import load_settings
+
+    problems = []
+    for verdict, text in examine(load_settings(config)):
+        print(f"{verdict:<5}{printable(text)}", flush=True)
+        problems += [printable(text)] * (verdict == "fix")
+    if problems:
+        more = f" (and {len(problems) - 1} more to fix)" if len(problems) > 1 else ""
+        raise InputError(problems[0] + more)
