@@ -1,4 +1,4 @@
-"""Learns a sensor's noise levels, and the weight of each cycle, from its changes over 1 to 256 bins.
+"""Learns a sensor's noise levels and its cycles' weights from its changes over 1 to 256 bins.
 
 A cycle's weight is the regression of the readings' changes on the changes it predicted, so a cycle
 that does not help is left out. The noise levels are those whose variogram fits the changes that
@@ -14,13 +14,13 @@ from gapwatch.fillers.records import Record, record
 
 LAGS = 9  # lag j spans from 2**j bins to just under twice that; the last has no end
 _WEIGHING_LAGS = 7
-_MEMORY = 1000  # bins, or `_LEAST_CHANGES` changes if that is longer
+_MEMORY = 1500  # bins, or `_LEAST_CHANGES` changes if that is longer
 _LEAST_CHANGES = 24
 _WILD = 5.0  # mean absolute changes
 _WEIGHT_MEMORY = 3000  # readings
 _RIDGE = 30.0  # evidence a cycle needs to earn half its weight
-_LONGER_WEIGHS = 1.5  # per doubling of the lag: makes up for having half as many changes
-_LONGER_FITS = 0.7  # likewise, for noise levels
+_LONGER_WEIGHS = 1.8  # per doubling of the lag, which has half as many changes
+_LONGER_FITS = 0.8  # per doubling of the lag, in the fit of the noise levels
 _LEAST_DRIFT = 1e-4  # of the level, against the other noises, so that it never stops following
 _NORMAL = np.pi / 2  # variance over squared mean absolute value
 
@@ -102,9 +102,9 @@ def _descend(squares: Record, ridge: float, solution: Record) -> None:
 
 
 @kernel
-def fit_weights(own: Record, readings: int) -> None:
-    """`readings` have come since the last fit."""
-    kept = 1 - readings / _WEIGHT_MEMORY
+def fit_weights(own: Record, readings: int, new: int) -> None:
+    """`new` of the `readings` came since the last fit. The cycles' early mistakes soon fade."""
+    kept = 1 - new / min(_WEIGHT_MEMORY, 2 * new + readings / 3)
     for i in range(CYCLES):
         own.regression.targets[i] *= kept
         for k in range(CYCLES):

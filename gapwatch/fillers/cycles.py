@@ -21,7 +21,7 @@ DAY, REST, WEEK, RECENT, OTHER = range(CYCLES)
 MOST_SLOTS = (288, 144, 168, 96, 96)
 _FIRST_SLOT = tuple(sum(MOST_SLOTS[:cycle]) for cycle in range(CYCLES))
 _LEAST_RATE = (0.1, 0.1, 0.15, 0.35, 0.2)  # a slot averages its visits until it forgets this fast
-_WILD = 4.0  # mean absolute errors
+_WILD = 5.5  # mean absolute errors
 _LEVEL_CYCLES = 2.0  # a quicker level would take over part of the shape
 _LEANING = 0.75  # with this share of recent errors well to one side, the level has moved
 _LARGEST = 1e37  # slots are float32
@@ -128,7 +128,7 @@ def _close(shapes: Record, cycle: int, visit: Record) -> None:
     if visits and cycle not in (WEEK, RECENT) and (settled or not wild):
         _follow(level, error, visit.scale, place.slots)
 
-    rate = max(1 / (visits + 1), _LEAST_RATE[cycle])
+    rate = max(2 / (visits + 2), _LEAST_RATE[cycle])
     if not wild:
         value += rate * error
         visits = 0 if visit.borrowed else min(visits + 1, 100)

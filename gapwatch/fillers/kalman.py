@@ -102,7 +102,7 @@ def jump(ahead: Record, reading: float, white: float, belief: Record) -> None:
 
 @kernel
 def covariance_with_later(ahead: Record, bins: int) -> float:
-    """Of the errors in a predicted reading and in the one some bins after it: the smoother's gain."""
+    """Of the errors in a predicted reading and in the one some bins after it."""
     total = np.float64(0)
     for state in range(STATES):
         total += carried(state, bins) * _tie(ahead, state)

@@ -21,7 +21,7 @@ def dot(one: Floats, other: Floats) -> float:
 
 @kernel
 def invert(matrix: Floats) -> None:
-    """Invert a covariance in place. A row that adds nothing to those before it is left out, as 0."""
+    """Invert a covariance in place. A row that adds nothing to those before it becomes 0."""
     size = len(matrix)
     least = np.empty(size)
     for k in range(size):

@@ -258,6 +258,6 @@ def _seek_period(
 
 @kernel
 def _refit(own: Record, season: float, scratch: Record) -> None:
-    changes.fit_weights(own.changes, _REFIT)
+    changes.fit_weights(own.changes, own.readings, _REFIT)
     changes.fit_noises(own.changes, own.readings, scratch.fit)
     own.offset += season - _season(own, scratch)
