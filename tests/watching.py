@@ -1,7 +1,6 @@
 """For tests that look at a worker from outside, and for the servers that do so in production."""
 
 import json
-import socket
 import subprocess
 import time
 from contextlib import contextmanager
@@ -58,12 +57,6 @@ def scrape(url, name, *labels):
     found = {" ".join(sample.labels[label] for label in labels): sample.value for sample in samples}
     assert len(found) == len(samples), "a series is there twice"
     return found
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def settings_of(**table):

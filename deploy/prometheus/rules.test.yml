@@ -4,6 +4,7 @@ evaluation_interval: 1m
 
 tests:
   - name: an alarm that one scrape saw fires, and ends
+    interval: 1m
     input_series:
       - series: gapwatch_alarm_raised_timestamp_seconds{job="gapwatch", instance="a", sensor="pump", kind="stuck"}
         values: _ 30 stale
@@ -17,6 +18,7 @@ tests:
       - { alertname: GapwatchSensorAlarm, eval_time: 5m }
 
   - name: an alarm that changes workers stays one alert
+    interval: 1m
     input_series:
       - series: gapwatch_alarm_raised_timestamp_seconds{job="gapwatch", instance="a", sensor="pump", kind="stuck"}
         values: 0 0 stale
@@ -27,6 +29,7 @@ tests:
       - { alertname: GapwatchSensorAlarm, eval_time: 6m, exp_alerts: *stuck }
 
   - name: an alarm that is open only in history pages no one
+    interval: 1m
     input_series:
       - series: gapwatch_alarm_open{job="gapwatch", instance="a", sensor="pump", kind="stuck"}
         values: 1x5
@@ -34,6 +37,7 @@ tests:
       - { alertname: GapwatchSensorAlarm, eval_time: 4m }
 
   - name: a worker that stays down pages, and one that restarts does not
+    interval: 1m
     input_series:
       - { series: 'up{job="gapwatch", instance="a"}', values: 1 0x9 }
       - { series: 'up{job="gapwatch", instance="b"}', values: 1 1 1 1 0 0 1x4 }
@@ -47,6 +51,7 @@ tests:
               runbook: docs/runbook.md#gapwatchdown
 
   - name: no worker at all pages too
+    interval: 1m
     alert_rule_test:
       - alertname: GapwatchDown
         eval_time: 5m
@@ -57,6 +62,7 @@ tests:
               runbook: docs/runbook.md#gapwatchdown
 
   - name: a broker that stays away
+    interval: 1m
     input_series:
       - { series: 'gapwatch_broker_up{instance="a"}', values: 1 0x9 }
     alert_rule_test:
@@ -70,6 +76,7 @@ tests:
               runbook: docs/runbook.md#gapwatchbrokeraway
 
   - name: a large lag and a standstill page, and a small lag does not
+    interval: 1m
     input_series:
       - { series: 'gapwatch_consumer_lag{instance="a", partition="readings/0"}', values: 50000x20 }
       - { series: 'gapwatch_consumer_lag{instance="a", partition="readings/1"}', values: 40x20 }
@@ -92,6 +99,7 @@ tests:
               runbook: docs/runbook.md#gapwatchlagging
 
   - name: a share of rejects pages, and the odd one does not
+    interval: 1m
     input_series:
       - { series: 'gapwatch_readings_total{instance="a"}', values: 0+899x30 }
       - { series: 'gapwatch_rejects_total{instance="a", reason="late"}', values: 0+100x30 }
@@ -106,6 +114,7 @@ tests:
               runbook: docs/runbook.md#gapwatchrejecting
 
   - name: only a partition whose snapshots have stopped pages
+    interval: 1m
     input_series:
       - { series: 'gapwatch_snapshot_timestamp_seconds{partition="readings/0"}', values: 0x45 }
       - { series: 'gapwatch_snapshot_timestamp_seconds{partition="readings/1"}', values: 0+60x45 }
@@ -120,6 +129,7 @@ tests:
               runbook: docs/runbook.md#gapwatchnorecentsnapshot
 
   - name: sensors in two partitions make one alert
+    interval: 1m
     input_series:
       - { series: 'gapwatch_split_sensors{job="gapwatch", partition="readings/0"}', values: 0x9 3x30 }
       - { series: 'gapwatch_split_sensors{job="gapwatch", partition="readings/1"}', values: 0x9 3x30 }
@@ -134,6 +144,7 @@ tests:
               runbook: docs/runbook.md#gapwatchsplitsensors
 
   - name: a receiver that keeps failing pages, and one retry does not
+    interval: 1m
     input_series:
       - series: gapwatch_notifications_total{instance="a", receiver="webhook", outcome="retried"}
         values: 0+2x15

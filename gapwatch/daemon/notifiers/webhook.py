@@ -1,6 +1,6 @@
 """One POST for each alarm event, in order."""
 
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,10 +17,23 @@ class Webhook(Notifier):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         self._backlog: deque[Alarm] = deque(maxlen=BACKLOG)
+        self._told: OrderedDict[str, None] = OrderedDict()  # ids of open alarms, oldest first
 
     def _accept(self, events: Sequence[Alarm]) -> None:
+        events = [event for event in events if self._is_news(event)]
         self._count("dropped", max(0, len(self._backlog) + len(events) - BACKLOG))
         self._backlog += events
+
+    def _is_news(self, event: Alarm) -> bool:
+        """A partition that comes back, as after each broker outage, raises its alarms again."""
+        key = event.id
+        if event.state == "resolved":
+            self._told.pop(key, None)
+            return True
+        news, self._told[key] = key not in self._told, None
+        if len(self._told) > BACKLOG:
+            self._told.popitem(last=False)
+        return news
 
     def _deliver(self) -> bool:
         with self._lock:

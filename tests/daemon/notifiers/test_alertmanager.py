@@ -8,7 +8,8 @@ import pytest
 from gapwatch.daemon.notifiers import alertmanager as notifier
 from gapwatch.engine import Engine
 from gapwatch.engine.output import Output
-from tests.watching import HOSTILE, alarm, alertmanager, eventually, free_port, get_json, worker
+from tests.kafka import free_port
+from tests.watching import HOSTILE, alarm, alertmanager, eventually, get_json, worker
 
 
 @pytest.fixture

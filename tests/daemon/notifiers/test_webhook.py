@@ -3,10 +3,12 @@ import logging
 import pytest
 
 from gapwatch.daemon.notifiers import base, webhook
+from gapwatch.engine import Engine
 from gapwatch.engine.output import Output
 from gapwatch.errors import InputError
+from tests.kafka import free_port
 from tests.receiver import receiver
-from tests.watching import alarm, eventually, free_port, get, scrape, settings_of, worker
+from tests.watching import alarm, eventually, get, scrape, settings_of, worker
 
 FIRING, RESOLVED = alarm(), alarm(state="resolved")
 
@@ -53,6 +55,18 @@ def test_a_hanging_receiver_blocks_nothing_and_its_backlog_is_bounded(monkeypatc
         assert outcomes(one) == [0, 0, 2]
         hook.awake.set()
         eventually(lambda: [body["sensor"] for body in hook.bodies] == ["c", "d", "e"])
+
+
+def test_a_partition_that_comes_back_does_not_page_again():
+    with receiver() as hook:
+        with worker(notify={"webhook": {"url": hook.url}}) as one:
+            engine = Engine(one.settings)
+            engine.open_alarms[FIRING.id] = FIRING
+            for _ in range(2):
+                one.monitor.adopt(0, engine)
+                commit(one)
+                one.monitor.drop(0)
+        assert [body["id"] for body in hook.bodies] == [FIRING.id]
 
 
 def test_a_stop_sends_what_is_left():
