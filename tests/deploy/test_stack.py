@@ -19,6 +19,7 @@ DEPLOY = ROOT / "deploy"
 yaml, jsonschema = needs.module("yaml"), needs.module("jsonschema")
 
 SENSORS = ["pump.flow", "fan", "radio", "g.a", "g.b"]
+RULES = [{"match": "g.*", "group": "g"}, {"match": "pump.flow", "max": 30}]
 VARIABLES = {
     "$job": ".*",
     "$instance": ".*",
@@ -58,8 +59,8 @@ def dashboard_queries():
         yield from (each["expr"] for each in (*targets, *dashboard["annotations"]["list"]))
         for variable in dashboard["templating"]["list"][1:]:
             series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
-            member = series.replace("$sensor", "g.a")
-            yield f'label_replace({member}, "v", "$1", "{label}", "(.+)") unless on (v) vector(1)'
+            in_a_group = series.replace("$sensor", "g.a")
+            yield f"group by ({label}) ({in_a_group}) unless vector(1)"  # unless it lacks the label
 
 
 def has_data(url, query, since):
@@ -84,11 +85,8 @@ def test_a_planted_fault_pages_resolves_and_shows_on_every_panel(site, tmp_path)
         config["route"] |= {"group_wait": "200ms", "group_interval": "200ms"}
         config["receivers"][0]["webhook_configs"] = [{"url": on_call.url}]
         with alertmanager(tmp_path, free_port(), yaml.safe_dump(config)) as manager:
-            site.configure(
-                grace="0s",
-                sensors=[{"match": "g.*", "group": "g"}, {"match": "pump.flow", "max": 30}],
-                notify={"hold": "1s", "alertmanager": {"url": manager}, "webhook": {"url": webhook.url}},
-            )  # fmt: skip
+            receivers = {"alertmanager": {"url": manager}, "webhook": {"url": webhook.url}}
+            site.configure(grace="0s", sensors=RULES, notify={"hold": "1s"} | receivers)
             send_history(site)
             worker = site.start()
             with prometheus(tmp_path, worker.url, manager) as url:
@@ -144,7 +142,8 @@ def check_schemas(site):  # noqa: F811
         strict = checker(
             schema | {"additionalProperties": False}, format_checker=checker.FORMAT_CHECKER
         )
-        assert (messages := site.read(topic))
+        messages = site.read(topic)
+        assert messages
         for message in messages:
             strict.validate(message)
 
