@@ -1,36 +1,106 @@
-"""Turns a raw signal into -log10 of the chance of one as large."""
+"""Measures each raw signal against its own past, so that all of them share one scale.
+
+The past is kept as the largest signal in each of up to 32 stretches. Their upper quartile is the
+signal's *peak*: what it reaches now and then in the ordinary course of things. A fault spoils only
+the stretches it touches, however large it is, so it does not move the peak. A signal's *excess* is
+0 at its mean and 1 at its peak.
+"""
+
+import zlib
 
 import numpy as np
 
-from gapwatch.arrays import Floats, Ints, kernel
+from gapwatch.arrays import Bools, Floats, kernel
 from gapwatch.bank import Bank, per_sensor
+from gapwatch.calendar import HOUR, Grid
+from gapwatch.detectors.base import Detector, Signals, patience
 
-WARM = 100
+WARM = 64  # signals before the first verdict
+LARGEST_EXCESS = 100.0
+
+_STRETCHES = 32
+_LONGEST = 128  # readings in a stretch. They start at 2 and double, so 4,096 are remembered
+_SHORT = 4 * HOUR  # shorter stretches are alike, and half as many of them will do
+_MEAN_MEMORY = 1000  # readings
+_HIGH = 1.5  # excess
+_LASTING = 16  # high readings make a fault, from which nothing is learned until it is accepted
+_SEEN, _MEAN, _PEAK, _LARGEST, _FILLED, _LENGTH, _COUNT, _HIGH_FOR = range(8)
+_FRESH = (0, 0, 0, 0, 0, 2, 0, 0)
 
 
 class Calibration(Bank):
-    def __init__(self, views: int) -> None:
+    def __init__(self, detector: Detector, grid: Grid) -> None:
         super().__init__()
-        self.seen = per_sensor(views, dtype=np.int64)
-        self.moments = per_sensor(views, 2)
+        views = len(detector.views)
+        self._limits = patience(grid), min(_SHORT // grid.width, _LONGEST // 2)
+        state, maxima = np.tile(np.array(_FRESH, float), (1, views, 1)), np.zeros((1, views, _STRETCHES))
+        if detector.samples is not None:
+            samples = np.array(detector.samples, float, order="C")[..., None]
+            _step(samples, np.zeros(samples.shape[1:]), *self._limits, state, maxima)
+            self.identity = str(zlib.crc32(samples.tobytes()))  # new weights, new signals
+        self.state = per_sensor(views, 8, fill=state[0])
+        self.maxima = per_sensor(views, _STRETCHES, fill=maxima[0])  # oldest first
 
-    def step(self, raw: Floats) -> Floats:
-        return _step(raw, self.seen, self.moments)
+    def warmth(self) -> Floats:
+        return np.minimum(self.state[..., _SEEN].max(axis=1) / WARM, 1)
+
+    def step(self, signals: Signals, observed: Bools) -> Floats:
+        """The excess of each signal, (views, bins, sensors), or NaN while it is warming up."""
+        raw = np.ascontiguousarray(signals.raw, float)
+        floor = np.where(observed, 0.0 if signals.floor is None else signals.floor, np.nan)
+        return _step(raw, floor, *self._limits, self.state, self.maxima)
 
 
 @kernel
-def _step(raw: Floats, seen: Ints, moments: Floats) -> Floats:
-    score = np.full(raw.shape, np.nan)
-    for v in range(raw.shape[0]):
-        for t in range(raw.shape[1]):
-            for s in range(raw.shape[2]):
-                if np.isnan(raw[v, t, s]):
+def _step(
+    raw: Floats, floor: Floats, patience: int, short: int, state: Floats, maxima: Floats
+) -> Floats:
+    excess = np.empty(raw.shape)
+    for t in range(raw.shape[1]):
+        for s in range(raw.shape[2]):
+            for v in range(raw.shape[0]):
+                signal, mean, seen = raw[v, t, s], state[s, v, _MEAN], state[s, v, _SEEN]
+                excess[v, t, s] = np.nan
+                if not np.isfinite(signal) or np.isnan(floor[t, s]):  # or there was no reading
                     continue
-                error, spread = raw[v, t, s] - moments[s, v, 0], moments[s, v, 1]
-                if seen[s, v] >= WARM and spread > 0:
-                    score[v, t, s] = min(max(0.3 + 0.45 * error / spread, 0.0), 99.0)
-                    error = min(error, 5 * spread)
-                seen[s, v] += 1
-                moments[s, v, 0] += error / min(seen[s, v], 1000)
-                moments[s, v, 1] += (abs(error) - spread) / min(seen[s, v], 1000)
-    return score
+                peak, high_for = state[s, v, _PEAK], state[s, v, _HIGH_FOR]
+                if seen >= WARM:
+                    unit = max(peak - mean, floor[t, s], 1e-9 * abs(mean), 1e-300)
+                    excess[v, t, s] = min(max(signal - mean, 0) / unit, LARGEST_EXCESS)
+                    high_for += 1 if excess[v, t, s] > _HIGH else -4
+                    state[s, v, _HIGH_FOR] = min(max(high_for, 0), 2 * patience)
+                    if _LASTING < high_for < patience:
+                        continue
+                bounded = min(signal, peak) if seen >= WARM else signal
+                state[s, v, _MEAN] += (bounded - mean) / min(seen + 1, _MEAN_MEMORY)
+                if signal > state[s, v, _LARGEST] or not state[s, v, _FILLED]:
+                    state[s, v, _LARGEST] = signal
+                state[s, v, _SEEN], state[s, v, _FILLED] = seen + 1, state[s, v, _FILLED] + 1
+                if state[s, v, _FILLED] == state[s, v, _LENGTH]:
+                    _close_stretch(state[s, v], maxima[s, v], short)
+    return excess
+
+
+@kernel
+def _close_stretch(state: Floats, maxima: Floats, short: int) -> None:
+    count = int(state[_COUNT]) + 1
+    maxima[count - 1], state[_FILLED] = state[_LARGEST], 0
+    least, state[_PEAK] = np.inf, np.inf
+    for i in range(count):
+        above = 0
+        for j in range(count):
+            above += maxima[j] > maxima[i]
+        least = min(least, maxima[i])
+        if above <= (count - 1) // 4:
+            state[_PEAK] = min(state[_PEAK], maxima[i])
+    if state[_MEAN] > state[_PEAK]:  # a wild signal came before there was a peak to bound it
+        state[_MEAN] = least
+    if count == _STRETCHES and state[_LENGTH] == _LONGEST:
+        count -= 1
+        for i in range(count):
+            maxima[i] = maxima[i + 1]
+    elif count == (_STRETCHES // 2 if state[_LENGTH] < short else _STRETCHES):
+        count, state[_LENGTH] = count // 2, 2 * state[_LENGTH]
+        for i in range(count):
+            maxima[i] = max(maxima[2 * i], maxima[2 * i + 1])
+    state[_COUNT] = count

@@ -9,8 +9,8 @@ import numpy as np
 from gapwatch.arrays import Bools, Floats, Ints, kernel
 from gapwatch.bank import Bank, per_group, per_sensor
 
-RELEASE = 0.5  # of the limit: pressure below this is calm
-CALM = 24  # calm readings in a row that end an anomaly, so that its aftershocks are part of it
+RELEASE = 0.65  # of the limit: pressure below this is calm
+CALM = 12  # calm readings in a row that end an anomaly, so that its aftershocks are part of it
 
 _IDLE, _PENDING, _OPEN = range(3)
 _PHASE, _SINCE, _CALM, _FLOOR = range(4)
@@ -24,12 +24,16 @@ class Hysteresis(Bank):
         self._calm = calm
         self.state = per_group(1, 4, dtype=np.int64) if shared else per_sensor(4, dtype=np.int64)
 
-    def step(self, bins: Ints, pressure: Floats, lasting: Ints, muted: Bools, onset: Ints) -> Ints:
+    def idle(self) -> bool:
+        return bool((self.state[:, _PHASE] == _IDLE).all())
+
+    def step(self, bins: Ints, lasting: Ints, pressure: Floats, muted: Bools, onset: Ints) -> Ints:
         """Returns a row for each event: its row and column, 1 if it fires, and its first bin.
 
         `lasting`, (columns,), is how many bins an episode must span to fire. `onset` says how many
         bins before each cell an episode that shows there began.
         """
+        muted = np.require(muted, requirements="CW")  # any other kind would be compiled anew
         return _step(bins, pressure, lasting, muted, onset, self._calm, self.state)
 
 

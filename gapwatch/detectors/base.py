@@ -7,7 +7,17 @@ from gapwatch import options
 from gapwatch.arrays import Floats, Ints
 from gapwatch.bank import Bank
 from gapwatch.block import Block, Context
+from gapwatch.calendar import HOUR, Grid
 from gapwatch.fillers.base import Band
+
+_PATIENCE = 6 * HOUR  # longer than most faults, and short enough to be over within a shift
+_PATIENCE_LIMITS = 24, 400  # readings
+
+
+def patience(grid: Grid) -> int:
+    """For how many readings something new counts as a fault, before it is accepted as normal."""
+    fewest, most = _PATIENCE_LIMITS
+    return min(max(_PATIENCE // grid.width, fewest), most)
 
 
 class Signals(NamedTuple):
@@ -21,6 +31,9 @@ class Signals(NamedTuple):
     blame: Floats | None = None
     # (bins, sensors): how many bins before this one the oddity began, where that is known.
     onset: Ints | None = None
+    # (bins, sensors), in the signals' unit: a difference this small is unremarkable, even if the
+    # signals have never varied.
+    floor: Floats | None = None
 
 
 class Detector(Bank, ABC):
@@ -28,6 +41,9 @@ class Detector(Bank, ABC):
 
     # One phrase for each signal, which ends the sentence "The reading is ...".
     views: tuple[str, ...]
+
+    # How many votes each view has when they are combined, if not one.
+    votes: tuple[float, ...] | None = None
 
     # (views, samples), of a trained detector: its signals on ordinary data that it was not fitted
     # to. Each sensor's calibration starts from them, so that scores need no warm-up.
