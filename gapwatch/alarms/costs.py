@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from gapwatch.alarms.chance import LARGEST_SCORE
 from gapwatch.alarms.maintenance import Window
 from gapwatch.alarms.options import AlarmOptions
 from gapwatch.arrays import Bools, Floats
@@ -10,8 +11,9 @@ from gapwatch.calendar import DAY
 from gapwatch.errors import InputError
 from gapwatch.options import Duration, Options
 
-# Every threshold of three significant digits. Below 1, a tenth of all bins would pass it.
-CANDIDATES = np.concatenate([np.arange(100, 1000) / scale for scale in (100, 10, 1)])
+# Every threshold of three significant digits, from one that a tenth of all bins pass to one that
+# none does.
+CANDIDATES = np.r_[np.arange(100, 1000) / 100, np.arange(100, 1000) / 10, 100, LARGEST_SCORE + 1]
 
 _DEAREST = 1e15  # totals stay finite
 _MARGIN = 1.15  # the next false alarm may well be a little louder than those that are known
@@ -25,9 +27,9 @@ class Costs(Options):
 
 
 class FeedbackOptions(Options):
-    step: float = Field(default=0.2, ge=0, le=1)
+    step: float = Field(default=0.25, ge=0, le=1)
     lowest: float = Field(default=2, ge=CANDIDATES[0])
-    highest: float = Field(default=30, le=CANDIDATES[-1])
+    highest: float = Field(default=50, ge=CANDIDATES[0])
 
     @model_validator(mode="after")
     def _check_order(self) -> "FeedbackOptions":

@@ -42,10 +42,10 @@ class Stages(Bank):
         band, revisions = self.filling.step(seen)
         scores = self.scoring.step(seen, band)
         alarms = self.alarms.step(seen, band, scores, muted)
-        self.history.step(seen, scores.score, alarms)
+        self.history.step(seen, scores.effective, alarms)
 
         output.alarms += alarms
-        output.judged.append(Judged(seen, scores.score))
+        output.judged.append(Judged(seen, scores.effective))
         output.bins.append(self._bins(block, readings, _where_live(band, seen), scores.score))
         if len(revisions.bins):
             output.revisions.append(self._revised(block, revisions))

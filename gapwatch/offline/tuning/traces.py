@@ -29,6 +29,7 @@ class Trace:
     members: tuple[str, ...]
     rule: Rule  # of a group, its first
     rule_number: int
+    lasting: int  # `min_duration` in bins; of a group, the shortest
     bins: Ints  # (bins,) those that hold readings
     scores: Floats  # (bins,) NaN where there is none
     fresh: Bools  # (bins,) where the engine met the sensor as a new one
@@ -47,13 +48,12 @@ class Trace:
             for nudge in (1 - 1e-9, 1 + 1e-9)
         )
         starts = np.flatnonzero(np.diff(passed, prepend=-1)).tolist()
-        lasting = self.rule.lasting(self.rule.bin)
         for start, stop in pairwise([*starts, len(thresholds)]):
             threshold, fired = thresholds[start], [np.empty(0, np.int64)]
             lives = [life[_eventful(self.scores[life], threshold)] for life in lives]
             for life in filter(len, lives):
                 bins = self.bins[life]
-                fired.append(bins[firings(bins, self.scores[life], threshold, lasting)])
+                fired.append(bins[firings(bins, self.scores[life], threshold, self.lasting)])
             yield slice(start, stop), np.concatenate(fired)
 
 
@@ -132,9 +132,10 @@ class _Recorder:
             members[number].append(name)
         traces = []
         for (_, name), n in self._traces.items():
-            first = min(map(self._find_rule, members[n]))
-            rule = self._rules[first]
+            ruled = sorted(set(map(self._find_rule, members[n])))
+            rule = self._rules[ruled[0]]
+            lasting = min(self._rules[number].lasting(rule.bin) for number in ruled)
             fired = rule.grid.bins(np.array(self._fired[name], np.int64) - 1)
             found = bins[n], scores[n], fresh[n], fired
-            traces.append(Trace(name, tuple(members[n]), rule, first, *found))
+            traces.append(Trace(name, tuple(members[n]), rule, ruled[0], lasting, *found))
         return sorted((trace for trace in traces if len(trace.bins)), key=lambda t: t.name)
