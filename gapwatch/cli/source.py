@@ -44,16 +44,18 @@ _Kafka = Annotated[bool, typer.Option("--kafka", help="Read the configured topic
 
 def reads_file(command: _Command) -> _Command:
     """The command's first parameter, a Source, becomes FILE and its flags."""
-    return _reading(command, [_parameter("file", flags.File, Parameter.empty)], None)
+    return _reading(command, [_parameter("file", flags.File, Parameter.empty)], None, False)
 
 
-def reads_file_or_kafka(command: _Command, newest: int | None = None) -> _Command:
-    """The same, with --kafka in place of FILE: all history, or the newest records of each partition."""
+def reads_file_or_kafka(
+    command: _Command, newest: int | None = None, quiet: bool = False
+) -> _Command:
+    """With --kafka in place of FILE: all history, or the newest records of each partition."""
     origin = [_parameter("file", flags.OptionalFile), _parameter("kafka", _Kafka, False)]
-    return _reading(command, origin, newest)
+    return _reading(command, origin, newest, quiet)
 
 
-def _reading(command: _Command, origin: list[Parameter], newest: int | None) -> _Command:
+def _reading(command: _Command, origin: list[Parameter], newest: int | None, quiet: bool) -> _Command:
     @wraps(command)
     def reading(file: Path | None, config: Path | None, kafka: bool = False, **own: Any) -> None:
         if kafka == (file is not None):
@@ -62,7 +64,10 @@ def _reading(command: _Command, origin: list[Parameter], newest: int | None) -> 
             {name: _unless_empty(own.pop(name)) for name in group}
             for group in (_TOP, _INPUT, _FILE)
         )
-        command(_open(file, config, top | {"input": shared | {"file": table}}, newest), **own)
+        source = _open(file, config, top | {"input": shared | {"file": table}}, newest)
+        if not quiet:
+            source.announce()
+        command(source, **own)
 
     _, *own = (p.replace(kind=p.KEYWORD_ONLY) for p in signature(command).parameters.values())
     added = {"config": flags.Config} | _TOP | _INPUT | _FILE
@@ -80,12 +85,10 @@ def _open(
 
     settings = load_settings(config, **changes)
     if file is not None:
-        return Source.open(file, settings)
+        return Source.open(file, settings, quiet=True)
     from gapwatch.daemon.sample import sample
 
-    source = Source.sampled(sample(settings, newest), settings)
-    source.announce()
-    return source
+    return Source.sampled(sample(settings, newest), settings)
 
 
 def _parameter(name: str, kind: Any, default: Any = None) -> Parameter:

@@ -3,9 +3,10 @@
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,12 @@ from gapwatch.readings.columns import Readings
 from gapwatch.readings.files.job import Job, some
 from gapwatch.readings.sentinels import Sentinel, likely_sentinels
 from gapwatch.readings.table import Table
+from gapwatch.readings.times import EARLIEST, LATEST
 from gapwatch.settings import Settings, read_model_files
 from gapwatch.settings.rules import Matcher
+
+if TYPE_CHECKING:
+    from gapwatch.readings.messages import Decoded
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Source:
     path: Path | None = None  # None for standard input and Kafka
     format: str = ""
     notes: tuple[str, ...] = ()  # what was used, skipped and guessed
-    partitions: dict[str, set[str]] = field(default_factory=dict)  # the sensors of each
+    partitions: dict[str, set[str]] | None = None  # the sensors of each; None for a file
 
     @cached_property
     def files(self) -> dict[str, bytes]:
@@ -44,34 +49,34 @@ class Source:
         """Reads a file, or standard input for "-", and says how on standard error."""
         from gapwatch.readings.files.reader import read_file
 
-        limits = settings.limits
-        job = Job(
-            settings.input,
-            settings.timezone,
-            limits.message_bytes,
-            limits.nesting,
-            limits.name_length,
-        )
+        job = job_for(settings)
         read_file(path, job)
-        source = replace(
-            cls.of(job.table, settings),
-            path=None if str(path) == "-" else path,
-            format=job.format,
-            notes=tuple(job.notes),
-        )
+        source = replace(cls.of(job.table, settings), format=job.format, notes=tuple(job.notes))
+        source = source if str(path) == "-" else replace(source, path=path)
         if not quiet:
             source.announce()
         return source
 
     @classmethod
-    def sampled(cls, pieces: Iterable[tuple[str, Readings]], settings: Settings) -> "Source":
-        """From readings that each come with the name of their partition."""
-        table = Table()
+    def sampled(cls, pieces: Iterable[tuple[str, "Decoded"]], settings: Settings) -> "Source":
+        """From decoded messages that come with the name of their partition."""
+        table, formats, reasons = Table(), Counter[str](), dict[str, str]()
         partitions: dict[str, set[str]] = {}
-        for partition, readings in pieces:
-            table.add(readings[np.isfinite(readings.value)])
+        causes, skipped = Counter[str](), 0
+        for partition, decoded in pieces:
+            readings = decoded.readings
+            fit = np.isfinite(readings.value) & (readings.time >= EARLIEST)
+            table.add(readings[fit & (readings.time <= LATEST)])
             partitions.setdefault(partition, set()).update(readings.names)
-        return replace(cls.of(table, settings), partitions=partitions)
+            formats, skipped = formats + decoded.formats, skipped + decoded.skipped
+            for _, cause, reason in decoded.rejects:
+                causes[cause] += 1
+                reasons.setdefault(cause, reason)
+        notes = [f"rejected: {counted(n, 'message')}: {reasons[c]}" for c, n in causes.items()]
+        notes += [f"skipped: {counted(skipped, 'text field')}"] if skipped else []
+        format = f"{' and '.join(formats) or 'no'} messages"
+        source = cls.of(table, settings)
+        return replace(source, format=format, notes=tuple(notes), partitions=partitions)
 
     def announce(self) -> None:
         print(*self.account(), sep="\n  ", file=sys.stderr)
@@ -79,7 +84,7 @@ class Source:
     def account(self) -> Iterator[str]:
         """What was read and how, a line at a time."""
         table = self.table
-        origin = self.path or ("Kafka" if self.partitions else "standard input")
+        origin = self.path or ("standard input" if self.partitions is None else "Kafka")
         name = str(origin) if str(origin).isprintable() else ascii(str(origin))
         amount = f"{counted(table.count, 'reading')} of {counted(len(table.names), 'sensor')}"
         yield f"Read {amount} from {name}" + (f" ({self.format})" if self.format else "")
@@ -89,13 +94,22 @@ class Source:
         if table.rejected:
             line, reason, _ = next(table.rejects())
             yield f"rejected: {counted(table.rejected, 'row')}; the first, line {line}: {reason}"
-        yield from _warnings(self.unlisted_sentinels())
+        yield from _warnings(self.sentinels)
 
-    def unlisted_sentinels(self) -> list[Sentinel]:
+    @cached_property
+    def sentinels(self) -> list[Sentinel]:
+        """The likely sentinels that `missing_values` does not list."""
         rules = self.settings.rules
         find = Matcher(rules).find
         ruled = ((found, rules[find(found.sensor)]) for found in likely_sentinels(self.table))
         return [s for s, rule in ruled if not rule.ignore and s.value not in rule.missing_values]
+
+
+def job_for(settings: Settings) -> Job:
+    limits = settings.limits
+    return Job(
+        settings.input, settings.timezone, limits.message_bytes, limits.nesting, limits.name_length
+    )
 
 
 def counted(count: int, noun: str) -> str:

@@ -46,7 +46,7 @@ def _first_steps(batches: Iterable[Readings], wanted: Bools) -> tuple[Ints, Ints
         batch = batch[wanted[batch.sensor]]
         sensor = np.concatenate([sensor, batch.sensor])[:_MOST_READINGS]
         time = np.concatenate([time, batch.time])[:_MOST_READINGS]
-        step = _steps(sensor, time)
+        step = steps_before(sensor, time)
         enough = np.cumsum(step > 0) >= _STEPS * np.cumsum(step < 0)
         if enough.any():
             step = step[: enough.argmax() + 1]
@@ -55,7 +55,7 @@ def _first_steps(batches: Iterable[Readings], wanted: Bools) -> tuple[Ints, Ints
     return sensor[: len(step)][step > 0], step[step > 0]
 
 
-def _steps(sensor: Ints, time: Ints) -> Ints:
+def steps_before(sensor: Ints, time: Ints) -> Ints:
     """The time since the same sensor's reading before; -1 for its first."""
     order = np.argsort(sensor, kind="stable")
     step = np.full(len(time), -1)

@@ -7,9 +7,8 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from math import inf, nan
-from typing import Annotated, get_args
+from typing import get_args
 
-import msgspec
 import numpy as np
 
 from gapwatch.arrays import Ints
@@ -27,6 +26,7 @@ from gapwatch.readings.payloads.base import (
     quoted,
 )
 from gapwatch.readings.payloads.formats import Formats
+from gapwatch.readings.payloads.plain import BARE, Shapes
 from gapwatch.readings.template import Template
 from gapwatch.readings.times import TimeReader, from_epoch
 from gapwatch.readings.words import WORDS
@@ -54,15 +54,6 @@ class Decoded:
     rejects: list[tuple[int, Cause, str]]  # message, cause, reason; its usable readings are kept
     skipped: int  # text fields beside numeric ones
     formats: Counter[str] = field(default_factory=Counter)  # messages of each
-
-
-class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """gapwatch's own message. Whatever does not fit takes the general path."""
-
-    value: float
-    sensor: Annotated[str, msgspec.Meta(min_length=1)] | None = None
-    time: datetime | int | float | None = None
-    unit: str | None = None
 
 
 class _Batch:
@@ -98,8 +89,9 @@ class Decoder:
         self._expects_plain = options.format in ("auto", "json") and not (
             options.maps_paths or options.sensor or options.time_format
         )
+        self._shapes, self._shape = Shapes(), BARE
         self.needs_headers = any(name.startswith("header.") for name in self._placeholders) or (
-            options.format in ("auto", "thingsboard") and not options.maps_paths
+            not options.sensor and options.format in ("auto", "json", "thingsboard")
         )
 
     def decode(self, messages: Messages) -> Decoded:
@@ -115,29 +107,28 @@ class Decoder:
 
     def _take_mostly_plain(self, messages: Messages, batch: _Batch) -> None:
         """The daemon's hottest loop, so it is written out with everything in local names."""
-        decode, largest, unit = msgspec.json.Decoder(_Plain).decode, self._largest, self._unit
+        (decode, texts), largest, unit = self._shape, self._largest, self._unit
         origin, sensors, times, values = batch.origin, batch.sensors, batch.times, batch.values
-        others = 0
+        others = skipped = 0
         for at, data in enumerate(messages.values):
             try:
                 plain = decode(data if data and len(data) <= largest else b"")
                 sensor = plain.sensor or _key(messages, at)
-                if (time := plain.time) is None:
-                    time = _stamp(messages.stamps[at])
-                elif not isinstance(time, datetime):
-                    time = from_epoch(time, unit)
-                else:
+                if type(time := plain.time) is datetime:
                     time = (time - _EPOCH) // _MICROSECOND if time.tzinfo else self._time(time)
+                else:
+                    time = _stamp(messages.stamps[at]) if time is None else from_epoch(time, unit)
             except (ValueError, Unusable):
                 others += 1
                 self._take(messages, at, batch)
+                decode, texts = self._shape = self._shapes.of(data) or self._shape
                 continue
             origin.append(at)
             sensors.append(sensor)
             times.append(time)
             values.append(plain.value)
-            if plain.unit is not None:
-                batch.skipped += 1
+            skipped += texts
+        batch.skipped += skipped
         batch.formats["json"] += len(messages.values) - others
 
     def _take(self, messages: Messages, at: int, batch: _Batch) -> None:

@@ -51,9 +51,10 @@ class Table:
         return list(self._codes)
 
     def add(self, readings: Readings) -> None:
-        kept = np.flatnonzero(~np.isnan(readings.value))
-        kept = kept[np.argsort(readings.time[kept], kind="stable")]
-        readings = readings[kept]
+        if (absent := np.isnan(readings.value)).any():
+            readings = readings[~absent]
+        if (readings.time[1:] < readings.time[:-1]).any():
+            readings = readings[np.argsort(readings.time, kind="stable")]
         codes = np.zeros(len(readings.names), np.int32)
         for code in np.flatnonzero(np.bincount(readings.sensor)).tolist():
             codes[code] = self._codes.setdefault(readings.names[code], len(self._codes))

@@ -4,14 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from gapwatch.errors import InputError
 from gapwatch.readings.files.dates import is_clock, is_date, is_time
 from gapwatch.readings.files.sheet import PADDING
-from gapwatch.readings.files.vocabulary import TIMES, is_unit, plain
+from gapwatch.readings.files.vocabulary import CALENDAR, TIMES, is_unit, plain
 
 Row = Sequence[str]
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
+_PADDING = PADDING.replace("'", "")  # a name may end in a prime
+_DATA_ROWS = 30
 TIME_WITHIN = 40  # columns, where a time is looked for; and the last
 
 
@@ -24,7 +27,7 @@ class Header:
 
 def find_header(raw: Sequence[Sequence[str | None]], line: int | None) -> Header:
     """`line` counts from 1; 0 means that there is no header, and None that it is to be found."""
-    rows = [[_trim(cell or "") for cell in row] for row in raw]
+    rows = [list(map(tidy, row)) for row in _enough(raw, line or 0)]
     if line and line > len(rows):
         raise InputError(f"--header-line is {line}, but there are not that many lines")
     times = Counter(column for row in rows for column in time_cells(row))
@@ -48,8 +51,15 @@ def time_cells(row: Row) -> list[int]:
     return [column for column in columns if is_time(row[column].strip(PADDING))]
 
 
-def _trim(cell: str) -> str:
-    cell = cell.removeprefix('="').strip(PADDING.replace("'", ""))
+def _enough(rows: Sequence[Sequence[str | None]], least: int) -> Sequence[Sequence[str | None]]:
+    """The rows up to a few dozen with a time: a table may have thousands of columns."""
+    timed = (at for at, row in enumerate(rows) if time_cells([cell or "" for cell in row[:8]]))
+    return rows[: max(next(islice(timed, _DATA_ROWS, None), len(rows)), least + _DATA_ROWS)]
+
+
+def tidy(cell: str | None) -> str:
+    """A cell as a column's name."""
+    cell = (cell or "").removeprefix('="').strip(_PADDING)
     return " ".join(cell.split()) if "\n" in cell else cell
 
 
@@ -60,15 +70,15 @@ def _is_data(row: Row, column: int | None) -> bool:
 
 
 def _likeliest(rows: Sequence[Row], data: list[int], column: int | None) -> int:
-    """Of the rows above the data: one that names a time, then the fullest, then the lowest."""
+    """Of the rows above the data: one that names a time, then the fullest."""
     full = (at for at in data if sum(map(bool, map(_NUMBER.match, rows[at]))) > 1)
     end = next(full, data[-1] if data else len(rows))
 
     def merit(at: int) -> tuple[bool, bool, bool, int, int]:
         cells = [cell for cell in rows[at] if cell]
-        named = len(cells) > 1 and any(plain(cell) in TIMES for cell in cells)
+        named = len(cells) > 1 and any(plain(cell) in TIMES + CALENDAR[0] for cell in cells)
         above = not data or at < data[0]
-        return named, above or named, not all(map(is_unit, cells)), len(cells), at
+        return named, above or named, not all(map(is_unit, cells)), len(cells), -at if named else at
 
     candidates = [
         at
@@ -83,15 +93,17 @@ def _is_moment(cell: str) -> bool:
 
 
 def _unit_rows(rows: Sequence[Row], column: int | None) -> int:
-    """How many rows below the header hold no time and no number. Loggers write up to three."""
+    """How many rows below the header hold units, or at least no time and no number."""
     for count, row in enumerate(rows[:4]):
-        if _is_data(row, column) or any(map(_NUMBER.fullmatch, row)):
+        time, cells = "".join(row[column or 0 :][:1]), list(filter(None, row))
+        fits = not time or is_unit(time) or 2 * sum(map(is_unit, cells)) >= len(cells)
+        if not fits or _is_data(row, column) or any(map(_NUMBER.fullmatch, row)):
             return count
     return len(rows) if len(rows) < 4 else 0
 
 
 def _widened(names: list[str], row: Row) -> list[str]:
-    """A header that is one short: R names no row labels, and a space splits a date from its time."""
+    """A header that is one short: R names no row labels, and a space splits date from time."""
     time = next((at for at, name in enumerate(names) if plain(name) in TIMES), None)
     if len(row) != len(names) + 1 or not row[-1]:
         return names

@@ -6,7 +6,7 @@ import polars as pl
 
 from gapwatch.errors import InputError
 from gapwatch.readings.files import vocabulary as usual
-from gapwatch.readings.files.dates import is_clock, is_date
+from gapwatch.readings.files.dates import is_clock, is_date, is_epoch
 from gapwatch.readings.files.job import some
 from gapwatch.readings.files.profile import Columns, Profile
 from gapwatch.readings.files.sheet import Sheet
@@ -38,9 +38,10 @@ def find_layout(sheet: Sheet, options: FileOptions) -> Layout:
     if len(time) > len(usual.CALENDAR):
         raise InputError("a time is made of at most six columns, from the year to the second")
     free = _without(free, time)
-    counters = tuple(column for column in free if _counts_rows(profile, column, time))
-    if len(counters) < len(free) or values:
-        free = _without(free, counters)
+    reasons = {column: "row counter" for column in free if _counts_rows(profile, column, time)}
+    reasons |= {column: "another time" for column in free if _repeats_time(profile, column)}
+    if len(reasons) < len(free) or values:
+        free = _without(free, tuple(reasons))
     value = values if len(values) == 1 else _value_column(profile, free)
     keys = keys or _keys(profile, _without(free, value), time, bool(value))
     values = values or _values(profile, _without(free, keys), keys, value)
@@ -50,9 +51,7 @@ def find_layout(sheet: Sheet, options: FileOptions) -> Layout:
             "--separator"
         )
     unused = _without(range(len(sheet.header)), time + keys + values)
-    skipped = {
-        column: "row counter" if column in counters else "not the value" for column in unused
-    }
+    skipped = {column: reasons.get(column, "not the value") for column in unused}
     return Layout(profile.names, time, keys, values, skipped)
 
 
@@ -77,6 +76,12 @@ def _counts_rows(profile: Profile, column: int, time: Columns) -> bool:
     return by_one and len(numbers) > 2 and numbers.min() in (0, 1)
 
 
+def _repeats_time(profile: Profile, column: int) -> bool:
+    name = profile.plain[column]
+    named = name in usual.TIMES or name.startswith(("time", "epoch", "unix"))
+    return named and profile.mostly(is_epoch, column)
+
+
 def _value_column(profile: Profile, free: list[int]) -> Columns:
     named = profile.called(usual.VALUES, free)
     return tuple(c for c in named if profile.plain[c] == "value" or not profile.is_text(c))[:1]
@@ -88,7 +93,7 @@ def _keys(profile: Profile, free: list[int], time: Columns, has_value: bool) -> 
     named = profile.called(usual.SENSORS + usual.DEVICES, free)
     texts = [column for column in free if profile.is_text(column)]
     labels = [c for c in dict.fromkeys([*named, *texts]) if _is_label(profile, c, time)]
-    own = profile.called(["sensor"], free)[:1] if has_value else ()  # gapwatch's long table
+    own = profile.called(["sensor"], free if has_value else labels)[:1]  # gapwatch's long table
     keys = list(own or profile.called(usual.SENSORS, labels)[:has_value])
     nameless = not any(profile.sheet.header) and len(free) == 2
     only_one = len(labels) == 1 and ((has_value and len(free) == 1) or nameless)

@@ -15,7 +15,7 @@ from gapwatch.errors import InputError
 from gapwatch.readings.files import dates
 from gapwatch.readings.files.job import Job
 from gapwatch.readings.files.order import find_order
-from gapwatch.readings.files.sheet import Cells, Sheet, trimmed
+from gapwatch.readings.files.sheet import Cells, Sheet, distinct, trimmed
 from gapwatch.readings.options import DateOrder
 from gapwatch.readings.times import EARLIEST, LATEST, NANOSECONDS
 
@@ -35,24 +35,37 @@ class Moments:
         self._sheet, self._columns, self._job = sheet, columns, job
         title = " ".join(row[c] for row in (sheet.header, sheet.units) for c in columns if row[c:])
         self.timezone, self._offset = _zone_in(title, job)
-        self._sample = self.cells(sheet.first).drop_nulls().head(1_000)
+        self._sample = trimmed(self.cells(sheet.first).drop_nulls().head(1_000)).drop_nulls()
 
     def cells(self, cells: Cells) -> pl.Series:
+        if len(self._columns) == 1:
+            return cells.columns[self._columns[0]]
         parts = [trimmed(cells.columns[column]) for column in self._columns]
-        if len(parts) == 1:
-            return parts[0]
         if len(parts) == 2:  # a spreadsheet's date comes with a midnight of its own
-            return parts[0].str.replace(r"[ T]00:00(:00(\.0+)?)?$", "") + " " + parts[1]
+            date = parts[0].str.replace(r"[ T]00:00(:00(\.0+)?)?$", "")
+            return date + " " + self._clock(parts[1])
         year, *rest = (part.str.strip_suffix(".0").str.zfill(2) for part in parts)
         for mark, part in zip("-- ::", rest, strict=False):
             year = year + mark + part
         return year
 
+    def _clock(self, cells: pl.Series) -> pl.Series:
+        """Where some time is 930 or 93000, 15 is a quarter past midnight or less, not an hour."""
+        if not self._digits:
+            return cells
+        pairs = cells.str.zfill(self._digits).str.replace_all("([0-9]{2})", "$1:")
+        return pairs.str.strip_suffix(":")
+
+    @cached_property
+    def _digits(self) -> int:
+        cells = trimmed(self._sheet.first.columns[self._columns[1]])
+        widths = (n for n in (6, 4) if cells.str.contains(f"^[0-9]{{{n - 1},{n}}}$").any())
+        bare = cells.str.contains("^[0-9]+$").sum() > cells.count() / 2
+        return next(widths, 0) if bare else 0
+
     def read(self, cells: pl.Series) -> Times:
-        """Neighbours often share their time, so each run of equal cells is read once."""
-        starts = cells.ne_missing(cells.shift()).to_numpy(writable=True)
-        starts[:1] = True
-        cells = cells.filter(starts)
+        cells, which = distinct(cells)
+        cells = trimmed(cells)
         time, local = np.full(len(cells), NEVER), np.zeros(len(cells), bool)
         unread = cells.is_not_null().to_numpy(writable=True)
         for attempt in (self._by_pattern, self._as_numbers, self._by_parts):
@@ -64,8 +77,7 @@ class Moments:
         if self._offset is not None:
             time[local] -= self._offset
             local[:] = False
-        runs = np.cumsum(starts) - 1
-        return Times(time[runs], local[runs])
+        return Times(time[which], local[which])
 
     def _by_pattern(self, cells: pl.Series) -> tuple[Ints, bool]:
         if not self._pattern:
@@ -91,7 +103,7 @@ class Moments:
         numbers = _numbers(cells)
         if self._kind == "days":  # to the millisecond, which is all that they hold
             time = ((numbers - _SPREADSHEET_1970) * (DAY // 1_000)).round() * 1_000
-            time = time.set(~numbers.is_between(*_SPREADSHEET_DAYS).fill_null(False), None)  # type: ignore[arg-type]
+            time = pl.select(pl.when(numbers.is_between(*_SPREADSHEET_DAYS)).then(time)).to_series()
             return _filled(time.cast(pl.Int64, strict=False)), True
         if self._kind == "compact":
             return np.full(len(cells), NEVER), False

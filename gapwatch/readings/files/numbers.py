@@ -13,6 +13,7 @@ from gapwatch.readings.files.sheet import trimmed
 from gapwatch.readings.words import WORDS
 
 _OTHER = {".": ",", ",": "."}
+_GLANCE = 2_000  # cells of each piece, in which proof usually turns up without a search
 _STRAYS = 20  # proofs of one mark beside which one of the other is a typing error
 _NAMES = {".": "point", ",": "comma"}
 _SPACES = "[ '\N{RIGHT SINGLE QUOTATION MARK}]"
@@ -49,11 +50,14 @@ class Numbers:
             self._is_decimal = {_OTHER[given]: False} | self._is_decimal | {given: True}
 
     def read(self, cells: pl.Series) -> Values:
-        numbers = cells.cast(pl.Float64, strict=False)
+        self._note_proofs(cells.gather_every(len(cells) // _GLANCE + 1))
+        comma = self._is_decimal.get(",", False)
+        numbers = cells.str.replace(",", ".", literal=True) if comma else cells
+        numbers = numbers.cast(pl.Float64, strict=False)
         value = numbers.to_numpy(writable=True)
         odd = numbers.is_null() & cells.is_not_null()
-        if not self._is_decimal.get(".") and (pointed := self._doubtful_points(cells)) is not None:
-            odd |= pointed
+        if not self._is_decimal.get("."):
+            odd |= cells.str.contains(_open_to_both(".")).fill_null(False)
         bad, units = np.zeros(len(cells), bool), None
         if odd.any():
             rows = odd.arg_true().to_numpy()
@@ -63,11 +67,16 @@ class Numbers:
                 units = cells.clear(len(cells)).scatter(rows, found["unit"])
         return Values(value, bad, units)
 
-    def _doubtful_points(self, cells: pl.Series) -> pl.Series | None:
-        doubtful = cells.str.contains(_open_to_both(".")).fill_null(False)
-        if "." not in self._is_decimal and _proof(cells.head(2_000), "."):
-            self._is_decimal["."] = True
-        return doubtful if doubtful.any() else None
+    def _note_proofs(self, cells: pl.Series) -> None:
+        if not self._is_decimal:
+            point, comma = _proof(cells, "."), _proof(cells, ",")
+            if bool(point) != bool(comma):
+                self._settle("." if point else ",", True)
+
+    def _settle(self, mark: str, is_decimal: bool) -> None:
+        self._is_decimal[mark] = is_decimal
+        if is_decimal != (mark == "."):
+            self._job.note("numbers: with a decimal comma (--decimal overrides)")
 
     def _read_odd(self, cells: pl.Series) -> pl.DataFrame:
         distinct = cells.unique().alias("cell")
@@ -86,9 +95,7 @@ class Numbers:
     def _decide(self, mark: str, examples: pl.Series) -> bool:
         """Whether this mark is a decimal one where it could also set off thousands."""
         if mark not in self._is_decimal:
-            self._is_decimal[mark] = self._search(mark, str(examples.min()))
-            if self._is_decimal[mark] != (mark == "."):
-                self._job.note("numbers: with a decimal comma (--decimal overrides)")
+            self._settle(mark, self._search(mark, str(examples.min())))
         return self._is_decimal[mark]
 
     def _search(self, mark: str, example: str) -> bool:

@@ -1,6 +1,5 @@
 """Whether a file's dates put the day, the month or the year first."""
 
-from collections import Counter
 from collections.abc import Iterable
 from typing import get_args
 
@@ -8,10 +7,12 @@ import polars as pl
 
 from gapwatch.errors import InputError
 from gapwatch.readings.files.dates import days, needs_order, split_moments
+from gapwatch.readings.files.sheet import trimmed
 from gapwatch.readings.options import DateOrder
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _TYPOS = 0.1  # the share of dates that may fit only the other order
+_WEEK = 7  # days
 _CLOCK = r"[ T,]+[0-9]+[:.][0-9]{2}([:.][0-9]{2}.*|[^0-9./-].*)?$"
 
 
@@ -19,7 +20,7 @@ def find_order(columns: Iterable[pl.Series]) -> DateOrder | None:
     """Reads on until a date settles it. None if such dates are strays among others."""
     dates, others = pl.DataFrame(), 0
     for cells in columns:
-        texts = cells.drop_nulls().str.replace(_CLOCK, "").alias("text").value_counts()
+        texts = trimmed(cells.unique()).str.replace(_CLOCK, "").alias("text").value_counts()
         parts = split_moments(texts["text"]).hstack(texts).drop_nulls("a")
         others += int(parts.filter(~needs_order())["count"].sum())
         parts = parts.filter(needs_order()).with_columns(**{o: days(o) for o in _ORDERS})
@@ -40,8 +41,7 @@ def find_order(columns: Iterable[pl.Series]) -> DateOrder | None:
 
 
 def _settled(dates: pl.DataFrame) -> DateOrder | None:
-    fits = Counter({order: dates.height - dates[order].null_count() for order in _ORDERS})
-    if _year_is_first(dates, fits):
+    if _year_is_first(dates):
         return "ymd"
     day_first, month_first = pl.col("dmy").is_not_null(), pl.col("mdy").is_not_null()
     only_dmy = dates.filter(day_first & ~month_first)["text"]
@@ -58,15 +58,19 @@ def _settled(dates: pl.DataFrame) -> DateOrder | None:
     return "dmy" if dates["mark"].str.starts_with(".").all() else None
 
 
-def _year_is_first(dates: pl.DataFrame, fits: Counter[DateOrder]) -> bool:
-    """24-01-05 fits two orders. The year is the number that changes least."""
+def _year_is_first(dates: pl.DataFrame) -> bool:
+    """24-01-05 fits two orders, but in a run of days the year is the number that changes least."""
+    fits = {order: dates[order].count() for order in _ORDERS}
     rival = max(fits["dmy"], fits["mdy"])
-    if fits["ymd"] != rival:
+    if min(fits["ymd"], rival) < (1 - _TYPOS) * max(fits["ymd"], rival):
         return fits["ymd"] > rival
     first, last = dates["a"].n_unique(), dates["c"].n_unique()
-    if first == last == 1 and dates["mark"][0] == "-" and fits["dmy"] > fits["mdy"]:
+    steps = dates["ymd"].drop_nulls().unique().sort().diff().drop_nulls()
+    if first < last and len(steps) > 1 and (steps <= _WEEK).sum() > 0.7 * len(steps):
+        return True
+    if (first < last and dates["mark"][0] != ".") or (first == last and dates["mark"][0] == "-"):
         raise InputError(
-            f"the date {dates['text'][0]!r} could have the day or the year first; "
-            "give --date-order dmy or --date-order ymd"
+            f"dates such as {dates['text'].min()!r} could have the year first or last; "
+            "give --date-order ymd, dmy or mdy"
         )
-    return first < last and dates["b"].n_unique() < last
+    return False

@@ -9,15 +9,17 @@ from gapwatch.arrays import Bools, Ints
 from gapwatch.calendar import NEVER
 from gapwatch.errors import InputError
 from gapwatch.readings.columns import Readings
+from gapwatch.readings.files.header import tidy
 from gapwatch.readings.files.job import Job, some
 from gapwatch.readings.files.layout import find_layout
 from gapwatch.readings.files.moments import Moments
 from gapwatch.readings.files.numbers import Numbers, Values
-from gapwatch.readings.files.sheet import PADDING, Cells, Sheet, trimmed
+from gapwatch.readings.files.sheet import Cells, Sheet, blank_to_null, distinct, trimmed
 from gapwatch.readings.files.zones import WallClock
 from gapwatch.readings.payloads.base import quoted
 from gapwatch.readings.table import Reject
 
+_NOT_A_TIME = "is not a time in the years 1800 to 2299 (see --time-format)"
 _FAULTS = 20  # a sensor's column may hold this many words, such as "Timeout", for each number
 
 
@@ -77,12 +79,14 @@ class _Rows:
         """The distinct names in the key columns, and each row's; -1 where it has none."""
         if not self._layout.keys:
             return [""], np.zeros(len(cells), np.int64)
-        parts = [pl.lit(_name(cells.columns[column])) for column in self._layout.keys]
-        joined = pl.select(pl.concat_str(parts, separator=".", ignore_nulls=True)).to_series()
-        names = joined.unique(maintain_order=True)
-        names = names.filter(names != "")
-        codes = joined.cast(pl.Enum(names), strict=False).to_physical().cast(pl.Int64)
-        return names.to_list() or [""], codes.fill_null(-1).to_numpy()
+        first, *more = (cells.columns[column] for column in self._layout.keys)
+        if more:
+            parts = [pl.lit(blank_to_null(part.str.strip_chars())) for part in (first, *more)]
+            first = pl.select(pl.concat_str(parts, separator=".", ignore_nulls=True)).to_series()
+        spellings, spelling = distinct(first)
+        names, name = distinct(spellings.str.strip_chars())
+        name[(names == "").to_numpy()[name]] = -1
+        return names.to_list(), name[spelling]
 
     def _screen(
         self,
@@ -95,30 +99,25 @@ class _Rows:
     ) -> Bools:
         """The rows that have a time, a sensor and no cells to spare."""
         spare = trimmed(cells.columns[-1]).is_not_null().to_numpy()
-        timeless = np.flatnonzero((time == NEVER) & (filled | spelt.is_not_null().to_numpy()))
-        for row, text in zip(timeless.tolist(), spelt.gather(timeless), strict=True):
-            if not self._is_heading(cells, row):
-                problems[row] = "there is no time" if text is None else self._no_time(text)
+        timeless = np.flatnonzero(time == NEVER)
+        for row, text in zip(timeless.tolist(), trimmed(spelt.gather(timeless)), strict=True):
+            comment = tidy(cells.columns[0][row]).startswith("#") and not filled[row]
+            if (text or filled[row]) and not comment and not self._is_heading(cells, row):
+                problems[row] = f"{quoted(text)} {_NOT_A_TIME}" if text else "there is no time"
         for row in np.flatnonzero(spare & (time != NEVER)).tolist():
             problems[row] = "there are more cells than the header has columns"
         for row in np.flatnonzero((key < 0) & filled & (time != NEVER)).tolist():
             problems[row] = "there is no sensor name"
         return (time != NEVER) & (key >= 0) & ~spare
 
-    def _no_time(self, text: str) -> str:
-        return f"{quoted(text)} is not a time in the years 1800 to 2299 (see --time-format)"
-
     def _is_heading(self, cells: Cells, row: int) -> bool:
-        """A comment, or the header again, as in files that were joined."""
+        """The header or its units again, as in files that were joined."""
         header, time = self._sheet.header, self._layout.time[0]
-        start, name = ((cells.columns[column][row] or "").strip(PADDING) for column in (0, time))
-        if start.startswith("#") or name != header[time] or not name:
-            units = self._sheet.units[time : time + 1]
-            return start.startswith("#") or (bool(name) and [name] == units)
-        again = [(column[row] or "").strip(PADDING) for column in cells.columns]
-        if [" ".join(cell.split()) for cell in again] != [
-            " ".join(c.split()) for c in [*header, ""]
-        ]:
+        if not (name := tidy(cells.columns[time][row])):
+            return False
+        if name != header[time]:
+            return [name] == self._sheet.units[time : time + 1]
+        if [tidy(column[row]) for column in cells.columns] != [*header, ""]:
             raise InputError(
                 f"line {cells.lines[row]} is a second header, with other columns than the first; "
                 "split the file there"
@@ -130,7 +129,7 @@ class _Rows:
         count, faults = numbers.sum(axis=1), texts.sum(axis=1)
         self._filled |= (count + faults) > 0
         self._numeric |= (count > 0) & (count >= faults)
-        for column in np.flatnonzero(~self._numeric & (0 < faults) & (faults <= _FAULTS * count)):
+        for column in np.flatnonzero(~self._numeric & (faults > 0) & (faults <= _FAULTS * count)):
             words = stacked.slice(column * texts.shape[1], texts.shape[1]).filter(texts[column])
             self._numeric[column] = words.n_unique() <= count[column] / 2
 
@@ -187,8 +186,3 @@ class _Rows:
             f"{role}: {some([layout.names[c] for c in cs])}" for role, cs in roles.items() if cs
         ]
         job.notes = said + job.notes + self._clock.notes()
-
-
-def _name(cells: pl.Series) -> pl.Series:
-    names = cells.str.strip_chars()
-    return names.set(names == "", None) if (names == "").any() else names  # type: ignore[arg-type]

@@ -74,7 +74,25 @@ class Sheet:
         yield from chunks
 
 
+def distinct(cells: pl.Series) -> tuple[pl.Series, Ints]:
+    """The different cells, in the order of their first rows, and which of them each row has."""
+    starts = cells.ne_missing(cells.shift()).to_numpy(writable=True)  # runs are cheaper to find
+    starts[:1] = True
+    heads = cells.filter(starts).fill_null("")
+    different = heads.unique(maintain_order=True)
+    codes = np.arange(len(heads))
+    if len(different) < len(heads):
+        codes = heads.cast(pl.Enum(different)).to_physical().to_numpy().astype(np.int64)
+    return different, codes[np.cumsum(starts) - 1]
+
+
+def blank_to_null(cells: pl.Series) -> pl.Series:
+    blank = cells == ""
+    return pl.select(pl.when(~blank).then(cells)).to_series() if blank.any() else cells
+
+
 def trimmed(cells: pl.Series) -> pl.Series:
     """Without padding, quotes, or the `="..."` that keeps a cell text in a spreadsheet."""
-    cells = cells.str.strip_prefix('="').str.strip_chars(PADDING)
-    return cells.set(cells == "", None) if (cells == "").any() else cells  # type: ignore[arg-type]
+    if cells.null_count() == len(cells):
+        return cells
+    return blank_to_null(cells.str.strip_prefix('="').str.strip_chars(PADDING))

@@ -66,8 +66,8 @@ class WallClock:
         notes = []
         if self._repeated:
             notes.append(
-                f"clock change: {self._repeated:,} local times occur twice in {self._zone} (such as "
-                f"{first['repeated']}); by row order, {self._second:,} are the later of the two"
+                f"clock change: {self._repeated:,} local times occur twice in {self._zone} (such "
+                f"as {first['repeated']}); by row order, {self._second:,} are the later of the two"
             )
         if self._skipped:
             notes.append(

@@ -10,6 +10,7 @@ Cause = Literal["undecodable", "too_large", "no_sensor", "bad_time", "bad_value"
 Headers = Sequence[tuple[str, bytes | None]]
 TEXT = object()  # stands for a field that its format declares to be text
 
+_DEVICE_HEADERS = ("tb_msg_md_deviceName", "deviceName")
 _SHORT = reprlib.Repr()
 _SHORT.maxstring, _SHORT.maxlevel = 60, 2
 quoted = _SHORT.repr
@@ -35,6 +36,11 @@ class Record(Struct):
 
     def key_text(self) -> str:
         return _text(self.key, "the record's key")
+
+    def device(self) -> str:
+        """The device that ThingsBoard names in a header, or else the key."""
+        named = filter(None, map(self.header, _DEVICE_HEADERS)) if self.headers else iter(())
+        return next(named, "") or self.key_text()
 
     def header(self, name: str) -> str:
         return _text(dict(self.headers or ()).get(name), f"the header {name!r}")

@@ -66,22 +66,26 @@ class _AvroReader:
         self._read, self._nesting = fastavro.schemaless_reader, nesting
         self._named: dict[str, Any] = {}
         try:
-            for text in texts:
-                self._schema = fastavro.parse_schema(json.loads(text), self._named)
+            *needed, own = map(json.loads, texts)
+            for schema in needed:
+                fastavro.parse_schema(schema, self._named)
+            # fastavro keeps the named types only with a record.
+            wrapper = {"type": "record", "name": "_Body", "fields": [{"name": "body", "type": own}]}
+            self._schema = fastavro.parse_schema(wrapper, self._named)
         except Exception as error:  # fastavro has no common base for its errors
             raise Unusable("undecodable", f"the Avro schema is not valid: {error}") from None
-        self._check(self._schema, 0)
+        self._check(self._schema, -1)
 
     def read(self, body: bytes) -> Any:
         stream = BytesIO(body)
         try:
-            document = self._read(stream, self._schema, None)
+            document: Any = self._read(stream, self._schema, None)
         except Exception as error:
             reason = f"the message does not fit its Avro schema ({type(error).__name__})"
             raise Unusable("undecodable", reason) from None
         if stream.tell() < len(body):
             raise Unusable("undecodable", "the message is longer than its Avro schema allows")
-        return document
+        return document["body"]
 
     def _check(self, schema: Any, depth: int) -> bool:
         """Whether a value takes any bytes. Refuses what a short message could blow up."""

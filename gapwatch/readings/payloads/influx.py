@@ -9,7 +9,8 @@ _NAME = r"(?:[^\\,= \n]++|\\.)++"
 _VALUE = r'"(?:[^"\\]++|\\[\s\S])*+"|[^", \r\n]++'
 _LINE = re.compile(
     rf"[ \t]*+(?:#.*+|((?:[^\\, \n]++|\\.)++)((?:,{_NAME}={_NAME})*+) ++"
-    rf"({_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)(?: ++(-?[0-9]{{1,19}}))?)?[ \t\r]*+(?:\n|\Z)"
+    rf"({_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)(?: ++(-?[0-9]{{1,19}}))?)?"
+    r"[ \t\r]*+(?:\n|\Z)"
 )
 _TAG = re.compile(rf",({_NAME})=({_NAME})")
 _FIELD = re.compile(rf"({_NAME})=({_VALUE})")

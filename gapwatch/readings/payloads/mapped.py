@@ -55,18 +55,19 @@ class Mapped:
     def _point(self, entry: tuple[dict[str, Any], Any], record: Record) -> Point:
         own, labels = entry
         roles = _roles(tuple(labels))
-        time = labels.get(roles.time)
-        if path := self._options.time:
-            if (time := follow(labels, path)) is ABSENT:
-                raise Unusable("bad_time", f"there is nothing at {path!r} (input.time)")
+        path = self._options.time
+        if (time := follow(labels, path) if path else labels.get(roles.time)) is ABSENT:
+            raise Unusable("bad_time", f"there is nothing at {path!r} (input.time)")
         values, single = self._values(own, labels, roles)
         beside = (value for key, value in own.items() if key not in roles)
         skipped = sum(type(v) is str for v in beside) if single and not self._explicit else 0
         if self._options.sensor:
             return Point("", time, values, labels, single)
         series = _name(labels.get(roles.device))
-        if not series or (single and roles.device != "sensor"):
+        if single and not (series and roles.device == "sensor"):
             series = record.key_text() or series
+        elif not series:
+            series = record.device()
         if self._guessing and not series and time is None:
             raise Unusable("no_sensor", 'there is no "sensor" in the message, and no key')
         return Point(series, time, values, labels, single, skipped)

@@ -6,9 +6,6 @@ from gapwatch.readings.paths import leaves
 from gapwatch.readings.payloads.base import Point, Points, Record, Unusable, first, listed
 from gapwatch.readings.payloads.mapped import device_of
 
-# Its Kafka rule node adds the message's metadata as headers with this prefix.
-_DEVICE_HEADERS = ("tb_msg_md_deviceName", "deviceName")
-
 
 def recognises(document: Any) -> bool:
     return _is_timed(first(document)) or (
@@ -21,8 +18,7 @@ def points(document: Any, record: Record) -> Points:
         devices = document
     else:
         named = device_of(first(document)) if _is_timed(first(document)) else ""
-        headers = filter(None, map(record.header, _DEVICE_HEADERS))
-        devices = {named or next(headers, "") or record.key_text(): listed(document)}
+        devices = {named or record.device(): listed(document)}
     for device, entries in devices.items():
         for entry in entries:
             if not isinstance(entry, dict):

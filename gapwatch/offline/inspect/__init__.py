@@ -1,0 +1,1 @@
+"""`gapwatch inspect`: what is in the readings, and the settings that suit them."""
