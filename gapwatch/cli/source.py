@@ -55,7 +55,9 @@ def reads_file_or_kafka(
     return _reading(command, origin, newest, quiet)
 
 
-def _reading(command: _Command, origin: list[Parameter], newest: int | None, quiet: bool) -> _Command:
+def _reading(
+    command: _Command, origin: list[Parameter], newest: int | None, quiet: bool
+) -> _Command:
     @wraps(command)
     def reading(file: Path | None, config: Path | None, kafka: bool = False, **own: Any) -> None:
         if kafka == (file is not None):

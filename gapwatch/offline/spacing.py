@@ -40,13 +40,13 @@ def round_spacing(spacing: float) -> int:
 
 def _first_steps(batches: Iterable[Readings], wanted: Bools) -> tuple[Ints, Ints]:
     """Each non-zero step and its sensor, until the sensors so far have enough of them."""
-    sensor, time = np.empty(0, np.int64), np.empty(0, np.int64)
-    step = time
+    nothing: Ints = np.empty(0, np.int64)
+    sensor, time, step = nothing, nothing, nothing
     for batch in batches:
         batch = batch[wanted[batch.sensor]]
         sensor = np.concatenate([sensor, batch.sensor])[:_MOST_READINGS]
         time = np.concatenate([time, batch.time])[:_MOST_READINGS]
-        step = steps_before(sensor, time)
+        step = _steps(sensor, time)
         enough = np.cumsum(step > 0) >= _STEPS * np.cumsum(step < 0)
         if enough.any():
             step = step[: enough.argmax() + 1]
@@ -55,7 +55,7 @@ def _first_steps(batches: Iterable[Readings], wanted: Bools) -> tuple[Ints, Ints
     return sensor[: len(step)][step > 0], step[step > 0]
 
 
-def steps_before(sensor: Ints, time: Ints) -> Ints:
+def _steps(sensor: Ints, time: Ints) -> Ints:
     """The time since the same sensor's reading before; -1 for its first."""
     order = np.argsort(sensor, kind="stable")
     step = np.full(len(time), -1)

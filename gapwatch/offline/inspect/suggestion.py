@@ -15,7 +15,7 @@ from gapwatch.offline.source import Source
 from gapwatch.settings.rules import Matcher
 
 _OWN_BIN = 2  # a sensor this many times slower than the others gets a bin of its own
-_KEPT = ("timezone", "holidays", "grace", "input", "sensors")  # none of these holds a secret
+_KEPT = ("timezone", "holidays", "grace", "input", "sensors")  # of the settings given
 
 
 def bin_widths(source: Source, survey: Survey) -> Ints:
@@ -28,7 +28,8 @@ def bin_widths(source: Source, survey: Survey) -> Ints:
 
 def suggest(source: Source, survey: Survey, patterns: Patterns, widths: Ints) -> str:
     settings, given = source.settings, source.given.table()
-    table = {"bin": format_duration(settings.bin)} | {k: given[k] for k in _KEPT if k in given}
+    table: dict[str, Any] = {"bin": format_duration(settings.bin)}
+    table |= {key: given[key] for key in _KEPT if key in given}
     table.get("input", {}).get("registry", {}).pop("password", None)
     if markers := {*settings.missing_values, *(found.value for found in source.sentinels)}:
         table["missing_values"] = sorted(markers)
@@ -82,7 +83,7 @@ def _rules(
 
 def _matches(members: list[str], names: list[str]) -> list[str]:
     """One glob if it picks out just these sensors, or else each of them."""
-    prefix = commonprefix(members)
+    prefix = commonprefix(members)  # noqa: RUF071 (these are names, not paths)
     if len(members) > 1 and sum(name.startswith(prefix) for name in names) == len(members):
         return [_literal(prefix) + "*"]
     return [_literal(name) for name in members]

@@ -142,8 +142,8 @@ def _whole(name: str) -> pl.Expr:
 
 
 def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-    century = pl.when(year.str.len_bytes() != 2).then(pl.lit(""))
-    century = century.when(year < "69").then(pl.lit("20")).otherwise(pl.lit("19"))
+    recent = pl.when(year < "69").then(pl.lit("20")).otherwise(pl.lit("19"))
+    century = pl.when(year.str.len_bytes() == 2).then(recent).otherwise(pl.lit(""))
     name = month.str.extract(f"^({'|'.join(_MONTHS)})")
     number = name.replace_strict(_MONTHS, default=None, return_dtype=pl.Int64).cast(pl.String)
     text = pl.format("{}{}-{}-{}", century, year, pl.coalesce(number, month), day)

@@ -16,11 +16,12 @@ from gapwatch.readings.files import dates
 from gapwatch.readings.files.job import Job
 from gapwatch.readings.files.order import find_order
 from gapwatch.readings.files.sheet import Cells, Sheet, distinct, trimmed
-from gapwatch.readings.options import DateOrder
+from gapwatch.readings.options import DateOrder, EpochUnit
 from gapwatch.readings.times import EARLIEST, LATEST, NANOSECONDS
 
 _SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119, as days since the end of 1899
 _SPREADSHEET_1970 = 25_569
+_SMALL = 1e8  # as epoch seconds, March 1973
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CLOCKS = ("%H:%M:%S%.f%#z", "%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p")
 
@@ -50,7 +51,7 @@ class Moments:
         return year
 
     def _clock(self, cells: pl.Series) -> pl.Series:
-        """Where some time is 930 or 93000, 15 is a quarter past midnight or less, not an hour."""
+        """In a column that holds 930 for 9:30, 15 is 0:15 and not an hour."""
         if not self._digits:
             return cells
         pairs = cells.str.zfill(self._digits).str.replace_all("([0-9]{2})", "$1:")
@@ -100,22 +101,12 @@ class Moments:
         return next((p for p in patterns if not _strptime(first, p).has_nulls()), None)
 
     def _as_numbers(self, cells: pl.Series) -> tuple[Ints, bool]:
-        numbers = _numbers(cells)
-        if self._kind == "days":  # to the millisecond, which is all that they hold
-            time = ((numbers - _SPREADSHEET_1970) * (DAY // 1_000)).round() * 1_000
-            time = pl.select(pl.when(numbers.is_between(*_SPREADSHEET_DAYS)).then(time)).to_series()
-            return _filled(time.cast(pl.Int64, strict=False)), True
         if self._kind == "compact":
             return np.full(len(cells), NEVER), False
-        number = pl.lit(numbers)
-        size, scale = number.abs(), pl.lit(NANOSECONDS[self._job.options.epoch_unit or "s"])
-        if not self._job.options.epoch_unit:
-            small = pl.when((size >= 1e8) | (self._kind == "small")).then(10**9)
-            scale = pl.when(size < 1e11).then(small).when(size < 1e14).then(10**6)
-            scale = scale.when(size < 1e17).then(10**3).otherwise(1)
-        exact = pl.when(scale == 1).then(pl.lit(cells).cast(pl.Int64, strict=False) // 1_000)
-        time = pl.coalesce(exact, (number * (scale / 1_000)).round().cast(pl.Int64, strict=False))
-        return _filled(pl.select(time).to_series()), False
+        if self._kind == "days":
+            return _filled(_from_days(_numbers(cells))), True
+        unit = self._job.options.epoch_unit or ("s" if self._kind == "small" else None)
+        return _filled(_from_epoch(cells, unit)), False
 
     @cached_property
     def _kind(self) -> str:
@@ -125,10 +116,11 @@ class Moments:
             return "epoch"
         if self._sample.str.contains(dates.COMPACT + "$").sum() >= 0.99 * len(numbers):
             return "compact"
-        if 2 * numbers.is_between(*_SPREADSHEET_DAYS).sum() > len(numbers) and numbers[0] > 20_000:
+        counts_up = (numbers < _SPREADSHEET_DAYS[0]).any()  # seconds since a start pass by them
+        if 2 * numbers.is_between(*_SPREADSHEET_DAYS).sum() > len(numbers) and not counts_up:
             self._job.note("times: a spreadsheet's day numbers (--epoch-unit overrides)")
             return "days"
-        if 2 * (numbers.abs() < 1e8).sum() > len(numbers):
+        if 2 * (numbers.abs() < _SMALL).sum() > len(numbers):
             self._job.note("times: small numbers, read as seconds from 1970 (see --epoch-unit)")
             return "small"
         return "epoch"
@@ -178,6 +170,23 @@ def _strptime(cells: pl.Series, pattern: str) -> pl.Series:
     except pl.exceptions.PolarsError as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"cannot read times with the format {pattern!r}: {cause}") from None
+
+
+def _from_days(days: pl.Series) -> pl.Series:
+    milliseconds = ((days - _SPREADSHEET_1970) * (DAY // 1_000)).round()  # all that they hold
+    time = (milliseconds * 1_000).cast(pl.Int64, strict=False)
+    return pl.select(pl.when(days.is_between(*_SPREADSHEET_DAYS)).then(time)).to_series()
+
+
+def _from_epoch(cells: pl.Series, unit: EpochUnit | None) -> pl.Series:
+    """As for messages, except that a stray small number among real times is no time."""
+    number = pl.lit(_numbers(cells))
+    by_size = (pl.when(number.abs() < 1e20 / n).then(n) for n in (10**9, 10**6, 10**3))
+    guessed = pl.when(number.abs() >= _SMALL).then(pl.coalesce(*by_size, 1))
+    scale = pl.lit(NANOSECONDS[unit]) if unit else guessed
+    exact = pl.when(scale == 1).then(pl.lit(cells).cast(pl.Int64, strict=False) // 1_000)
+    rounded = (number * (scale / 1_000)).round().cast(pl.Int64, strict=False)
+    return pl.select(pl.coalesce(exact, rounded)).to_series()
 
 
 def _numbers(cells: pl.Series) -> pl.Series:

@@ -48,17 +48,13 @@ class _Rows:
         return (cells.stacked(self._layout.values) for cells in self._sheet.look_ahead())
 
     def take(self, cells: Cells) -> None:
-        problems: dict[int, str] = {}  # by row: the first thing that is wrong with it
         keys, key = self._keys(cells)
-        spelt = self._moments.cells(cells)
-        time, local = self._moments.read(spelt)
-        if local.any():
-            time[local] = self._clock.to_utc(time[local], key[local], keys)
+        time = self._times(cells, keys, key)
         stacked = cells.stacked(self._layout.values)
         values = self._numbers.read(stacked)
-        value, bad = (array.reshape(-1, len(cells)) for array in values[:2])  # (columns, rows)
-        filled = bad | ~np.isnan(value)
-        usable = self._screen(cells, spelt, time, key, filled.any(axis=0), problems)
+        bad = values.bad.reshape(-1, len(cells))  # (columns, rows)
+        filled = bad | ~np.isnan(values.value).reshape(bad.shape)
+        usable, problems = self._screen(cells, time, key, np.logical_or.reduce(filled))
         self._classify(stacked, filled & ~bad & usable, bad & usable)
         wanted = filled & usable & self._numeric[:, None]
 
@@ -75,6 +71,12 @@ class _Rows:
         self._job.table.add(readings)
         self._reject(cells, problems)
 
+    def _times(self, cells: Cells, keys: list[str], key: Ints) -> Ints:
+        time, local = self._moments.read(self._moments.cells(cells))
+        if local.any():
+            time[local] = self._clock.to_utc(time[local], key[local], keys)
+        return time
+
     def _keys(self, cells: Cells) -> tuple[list[str], Ints]:
         """The distinct names in the key columns, and each row's; -1 where it has none."""
         if not self._layout.keys:
@@ -89,18 +91,14 @@ class _Rows:
         return names.to_list(), name[spelling]
 
     def _screen(
-        self,
-        cells: Cells,
-        spelt: pl.Series,
-        time: Ints,
-        key: Ints,
-        filled: Bools,
-        problems: dict[int, str],
-    ) -> Bools:
-        """The rows that have a time, a sensor and no cells to spare."""
+        self, cells: Cells, time: Ints, key: Ints, filled: Bools
+    ) -> tuple[Bools, dict[int, str]]:
+        """The rows with a time, a sensor and no cells to spare; and what is wrong with the rest."""
+        problems = {}
         spare = trimmed(cells.columns[-1]).is_not_null().to_numpy()
         timeless = np.flatnonzero(time == NEVER)
-        for row, text in zip(timeless.tolist(), trimmed(spelt.gather(timeless)), strict=True):
+        spelt = trimmed(self._moments.cells(cells).gather(timeless)) if len(timeless) else ()
+        for row, text in zip(timeless.tolist(), spelt, strict=True):
             comment = tidy(cells.columns[0][row]).startswith("#") and not filled[row]
             if (text or filled[row]) and not comment and not self._is_heading(cells, row):
                 problems[row] = f"{quoted(text)} {_NOT_A_TIME}" if text else "there is no time"
@@ -108,7 +106,7 @@ class _Rows:
             problems[row] = "there are more cells than the header has columns"
         for row in np.flatnonzero((key < 0) & filled & (time != NEVER)).tolist():
             problems[row] = "there is no sensor name"
-        return (time != NEVER) & (key >= 0) & ~spare
+        return (time != NEVER) & (key >= 0) & ~spare, problems
 
     def _is_heading(self, cells: Cells, row: int) -> bool:
         """The header or its units again, as in files that were joined."""

@@ -48,7 +48,7 @@ COUNTERS = _words("""
     recno recnum rec entry entryid seq sequence scan sweep sample sampleno unnamed0 indexlevel0
 """)
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[°%/].*|.*yy.*|units?|ts|utc|-|deg.*|rpm|ppm|ppb|psi|ntu|[cf]"
+    r"[(\[].*[)\]]|.*[°%/].*|.*yy.*|#.*|units?|ts|utc|-|deg.*|rpm|ppm|ppb|psi|ntu|[cf]"
     r"|[kmhµu]?(pa|bar|[wv]h?|a|m|s|g|l|hz|k)",
     re.IGNORECASE,
 )

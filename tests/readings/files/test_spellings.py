@@ -43,7 +43,9 @@ SAVED = {
     "other minus": CLEAN.replace("-1.5", "\N{MINUS SIGN}1.5"),
     "trailing minus": CLEAN.replace("-1.5", "1.5-"),
     "exponent": CLEAN.replace("1234.5", "1.2345E+03"),
-    **{f"gap {word}": CLEAN.replace(",\n", f",{word}\n") for word in ("NAN", "null", "unavailable")},
+    **{
+        f"gap {word}": CLEAN.replace(",\n", f",{word}\n") for word in ("NAN", "null", "unavailable")
+    },
     "short row": CLEAN.replace(",\n", "\n"),
     "all quoted": "".join('"' + '", "'.join(row.split(",")) + '"\n' for row in CLEAN.splitlines()),
     "titles": "Plant 4\nExported,2024-04-01 08:00\nTime zone,UTC\n\n" + CLEAN,
@@ -93,7 +95,8 @@ def with_times(spell, title="time"):
     return f'"{title}",Temp °C,flow\n{rows}'
 
 
-PATTERNS = """%Y-%m-%dT%H:%M:%S.000Z|%Y/%m/%d %H:%M|%d/%m/%Y %H:%M|%m/%d/%Y %I:%M:%S %p|%m/%d/%y %H:%M
+PATTERNS = """%Y-%m-%dT%H:%M:%S.000Z|%Y/%m/%d %H:%M|%d/%m/%Y %H:%M|%m/%d/%Y %I:%M:%S %p
+%m/%d/%y %H:%M
 %d.%m.%Y %H.%M.%S|%d.%m.%y, %H:%M|%y-%m-%d %H:%M|%d-%m-%y %H:%M|%d-%b-%Y %H:%M:%S|%d %B %Y %H:%M
 %b %d, %Y %I:%M%p|%B %d, %Y at %I:%M %p|%a, %d %b %Y %H:%M:%S GMT|%a %b %d %H:%M:%S %Y|%Y%m%d%H%M%S
 %Y%m%d%H%M|%Y%m%dT%H%M%SZ|%Y%m%d %H:%M|%H:%M %d/%m/%Y|%Y-%m-%d %H:%M:%S,000|%Y-%m-%d_%H-%M-%S
