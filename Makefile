@@ -17,7 +17,7 @@ test: $(call stamp,$(EXTRAS))
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(TESTS)
 
 soak: $(call stamp,$(EXTRAS))
-	SOAK=1 $(BIN)/python -m pytest --timeout 3600 tests/daemon
+	SOAK=10 $(BIN)/python -m pytest --timeout 3600 tests/daemon/test_faults.py
 
 lint: $(call stamp,$(EXTRAS))
 	$(BIN)/ruff check .

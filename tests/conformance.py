@@ -46,7 +46,7 @@ def step(model, block):
     day = 50 + 10 * np.sin(2 * np.pi * block.seasons.time_of_day)
     expected = np.repeat(day[:, None], model.size, axis=1)
     signals = model.step(block, Band(expected, expected - 3, expected + 3))
-    return np.where(block.observed, signals, np.nan), []
+    return np.where(block.observed, signals.raw, np.nan), []
 
 
 def in_parts(model, block, edges):

@@ -150,7 +150,7 @@ class Engine:
             if not lane.roster.size:
                 lane.closed = max(lane.closed, before)
             while lane.closed < before and left > 0:
-                left -= lane.close(before, output)
+                left -= lane.close(before, left, output)
                 output.notices += suggest_bin(lane)
         return self._track(output)
 

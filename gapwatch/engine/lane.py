@@ -42,11 +42,11 @@ class Lane:
         held = self.pending.held.bin
         self.sealed = int(held[held < self.grid.bin(time)].max(initial=self.sealed - 1)) + 1
 
-    def close(self, before: int, output: Output) -> int:
+    def close(self, before: int, budget: float, output: Output) -> int:
         """Close the next block of bins, short of `before`. Returns its size in cells."""
         roster = self.roster
         start = min(self._next_in_use(), before)
-        stop = min(before, start + max(1, _BLOCK_CELLS // max(roster.size, 1)))
+        stop = min(before, start + max(1, int(min(budget, _BLOCK_CELLS)) // max(roster.size, 1)))
         methods = self._aggregates[roster.rules]
         cells = aggregate(self.pending.take(stop), methods, roster.meter_time, roster.meter_value)
         self.closed = stop
