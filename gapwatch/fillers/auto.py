@@ -4,12 +4,32 @@ A group that is too large for one filter shares low-rank factors instead, at a l
 """
 
 from gapwatch.arrays import Floats
+from gapwatch.bank import Bank
 from gapwatch.block import Block, Context
 from gapwatch.fillers.blend import Blend
 from gapwatch.fillers.dlm import Dlm
 from gapwatch.fillers.estimator import Estimate
+from gapwatch.fillers.factors import Factors, Shape
+from gapwatch.fillers.gaps import Hindsight
+from gapwatch.fillers.joint import MOST_MEMBERS
+from gapwatch.fillers.lags import lag_set
+from gapwatch.fillers.pointwise import Spreads
 from gapwatch.fillers.solo import Parts
 from gapwatch.options import Options
+
+_RANK = 12
+
+
+class Crowd(Bank):
+    """Factors of what the members' own cycles leave."""
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__()
+        self.factors, self.spreads = Factors(shape), Spreads()
+
+    def step(self, block: Block, parts: Parts) -> Estimate:
+        expected = parts.season + self.factors.step(block, parts.believed - parts.season)
+        return Estimate(expected, self.spreads.step(block, expected), Hindsight.empty(0))
 
 
 class Auto(Dlm):
@@ -17,7 +37,17 @@ class Auto(Dlm):
 
     def __init__(self, options: Options, context: Context) -> None:
         super().__init__(options, context)
+        self._shape = Shape(_RANK, lag_set(None, context.grid))
         self.blend = Blend()
+        self.crowd: Crowd | None = None
+
+    def resize(self, size: int) -> None:
+        crowded = self.bridge and size > MOST_MEMBERS
+        self.crowd = (self.crowd or Crowd(self._shape)) if crowded else None
+        super().resize(size)
+
+    def _together(self, block: Block, parts: Parts) -> Estimate:
+        return self.crowd.step(block, parts) if self.crowd else super()._together(block, parts)
 
     def _combine(
         self, block: Block, parts: Parts, own: Estimate, group: Estimate

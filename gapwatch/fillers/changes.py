@@ -8,7 +8,7 @@ remain. Fitting many lags, not only the next bin, is what keeps long gaps accura
 import numpy as np
 
 from gapwatch.arrays import kernel
-from gapwatch.fillers.cycles import CYCLES
+from gapwatch.fillers.cycles import CYCLES, DAY, OTHER, REST
 from gapwatch.fillers.kalman import LEVEL, NOISES, WHITE, variogram
 from gapwatch.fillers.records import Record, record
 
@@ -59,12 +59,23 @@ def observe(own: Record, age: int, value: float, suspect: bool, scratch: Record)
             if not suspect:
                 _measure(own, j, span, abs(left))
             if j < _WEIGHING_LAGS and lag.size > 0:
-                trust = _LONGER_WEIGHS**j / lag.size / max(abs(left), lag.size)
+                trust = _LONGER_WEIGHS**j / lag.size / _misfit(left, change, lag.size, scratch)
                 _add(own.regression, scratch.moves, change, min(trust, 1e200))
         if not suspect:
             own.began[j], lag.value = age, value
             for c in range(CYCLES):
                 lag.heights[c] = scratch.heights[c]
+
+
+@kernel
+def _misfit(left: float, change: float, usual: float, scratch: Record) -> float:
+    """A change counts less the worse it fits, unless the cycles foresaw it but lack the weight."""
+    misfit = abs(left)
+    if misfit > _WILD * usual:
+        unforeseen = abs(change - scratch.moves[DAY] - scratch.moves[REST])
+        unforeseen = min(unforeseen, abs(change - scratch.moves[OTHER]))
+        misfit = min(misfit, max(unforeseen, misfit / 20))
+    return max(misfit, usual)
 
 
 @kernel
@@ -74,9 +85,10 @@ def _measure(own: Record, j: int, span: int, size: float) -> None:
         size = min(size, _WILD * lag.size)
     elif j and own.lags[j - 1].size > 0:
         size = min(size, 4 * _WILD * own.lags[j - 1].size)
-    lag.count = min(lag.count + 1, max(_MEMORY >> j, _LEAST_CHANGES))
-    lag.size += (size - lag.size) / lag.count
-    lag.span += (span - lag.span) / lag.count
+    lag.count = min(lag.count + 1, 2 * max(_MEMORY >> j, _LEAST_CHANGES))
+    rate = 2 / (lag.count + 1)  # a mean in which later changes count for more
+    lag.size += rate * (size - lag.size)
+    lag.span += rate * (span - lag.span)
 
 
 @kernel

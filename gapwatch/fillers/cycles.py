@@ -147,8 +147,8 @@ def _close(shapes: Record, cycle: int, visit: Record) -> None:
 
 @kernel
 def _size(error: float, scale: float) -> int:
-    """Roughly log2 of an error in scales, signed. With no scale yet, it is taken to be modest."""
-    size = int(min(math.log2(abs(error) / scale), 100.0)) if scale else 6
+    """Roughly log2 of an error in scales, signed. With no scale yet, it is the largest."""
+    size = int(min(math.log2(abs(error) / scale), 100.0)) if scale else 100
     return size if error > 0 else -size
 
 

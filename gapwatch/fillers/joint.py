@@ -247,7 +247,7 @@ def _gate(guards: Floats, between: Floats, inverse: Floats, errors: Floats) -> N
 def _review(state: _State, s: int, rest: float, error: float, spread: float, used: bool) -> None:
     """Start a member, or move its level if its wild reading is a step, as `solo` does."""
     guard, members = state.guards[s], len(state.guards)
-    if spread > 0:
+    if spread > 0 and (used or guard[_DOUBTED]):
         size = min(abs(error) / spread, WILD * max(guard[_STORM], 1.0), 100.0)
         guard[_STORM] += STORM_RATE * (size - guard[_STORM])
     undone = abs(error + guard[_JUMPED]) < abs(guard[_JUMPED]) / 4

@@ -1,6 +1,6 @@
 """The keys of a sensor rule that steer filling."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator
 
@@ -8,6 +8,7 @@ from gapwatch.fillers import FILLERS
 from gapwatch.options import Choice, Options
 
 FillerChoice = Annotated[Choice, PlainValidator(FILLERS.choose), PlainSerializer(Choice.spelled)]
+Revise = Literal["model", "linear", "nearest", "backward", "polynomial", "spline", "none"]
 
 
 class FillOptions(Options):
@@ -15,3 +16,4 @@ class FillOptions(Options):
     min: float | None = None
     max: float | None = None
     hold: bool = False
+    revise: Revise = "model"

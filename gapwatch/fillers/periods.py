@@ -15,7 +15,8 @@ _LAGS = 112  # so that a window holds more than two periods
 _STRIDES = (1, 4, 1, 16, 1, 4, 1, 64)
 _PROMINENCE = 0.5  # of a peak over the trough before it
 _LEAST_CORRELATION = 0.3
-_SAME = 0.04  # periods that differ by less are one
+_SAME = 0.04  # periods that differ by less are one, and so are a period and its multiples
+_WHOLE = 0.006  # a period this close to a whole number of bins is that number
 
 SEARCH = record(
     period="f8",  # bins; 0 until one is found
@@ -67,16 +68,13 @@ def observe(own: Record, age: int, value: float, seed: int, day: float) -> bool:
 
 @kernel
 def _adopt(own: Record, age: int, period: float) -> bool:
+    times = np.floor(period / own.period + 0.5) if own.period else 0.0
+    new = not times or abs(period / times - own.period) > _SAME * own.period
+    phase = 0.0 if new else (age - own.zero) / own.period
+    period = period if new else (period / times + 2 * own.period) / 3
     whole = np.floor(period + 0.5)
-    if abs(period - whole) < 0.002 * period:
-        period = whole
-    new = abs(period - own.period) > _SAME * period
-    if new:
-        own.period, own.zero = period, age
-    elif period != own.period:
-        period = whole if period == whole else (period + own.period) / 2
-        phase = (age - own.zero) / own.period
-        own.period, own.zero = period, age - phase * period
+    own.period = whole if abs(period - whole) < _WHOLE * period else period
+    own.zero = age - phase * own.period
     return new
 
 

@@ -19,6 +19,7 @@ from gapwatch.fillers.gaps import Hindsight, add_fill, add_revision, bins_of, en
 from gapwatch.fillers.records import Record, as_records, per_sensor_record, record
 
 WILD = 6.0  # standard deviations; such a reading is believed only if the next one agrees
+_ABSURD = 1000.0  # standard deviations; a cycle must see such a step twice to learn it
 _REFIT = 16  # readings
 _YOUTH = 48  # readings, within which a model that began on an outlier starts again
 STORM_RATE = 0.1
@@ -106,9 +107,11 @@ def _run(
                 _predict(own, now, places, row, scratch)
             believed, suspect = _filter(own, now, value, season, expected, variance, scratch)
             parts.believed[t, s] = value if believed else np.nan
+            suspect |= 0 < _ABSURD * math.sqrt(variance) < _stray(own, value, season)
             _learn(own, now, value, suspect, places, row, scratch)
-            if day:
-                _seek_period(own, now, value, seeds[s], day, scratch)
+            calendar = _calendar(own, scratch)
+            if day and periods.observe(own.search, now - own.born, value - calendar, seeds[s], day):
+                cycles.forget_other(own.shapes, expected - calendar)
             if own.readings < _REFIT or (own.readings + seeds[s]) % _REFIT == 0:
                 _refit(own, season, scratch)
             if own.calm >= 3 and own.readings < _YOUTH:
@@ -201,7 +204,7 @@ def _filter(
     """Update the belief. Says whether the reading was believed, and whether it was wild."""
     error, limit = value - expected, _limit(own, variance)
     wild = abs(error) > limit
-    if variance:
+    if variance and (own.doubted or not wild):
         size = min(abs(error), limit) / math.sqrt(variance)
         own.storm += STORM_RATE * (min(size, 100.0) - own.storm)
         own.calm = own.calm + 1 if 0 < size < 0.05 else 0
@@ -241,19 +244,16 @@ def _learn(
 
 
 @kernel
+def _stray(own: Record, value: float, season: float) -> float:
+    """How far a reading is from where the cycles put it."""
+    return abs(value - season + own.offset - own.shapes.levels[0].value)
+
+
+@kernel
 def _calendar(own: Record, scratch: Record) -> float:
     """The season without OTHER."""
     other = own.changes.weights[OTHER] * scratch.fit.heights[OTHER]
     return _season(own, scratch) - own.offset - other
-
-
-@kernel
-def _seek_period(
-    own: Record, now: int, value: float, seed: int, day: float, scratch: Record
-) -> None:
-    rest = value - _calendar(own, scratch)
-    if own.believed == now and periods.observe(own.search, now - own.born, rest, seed, day):
-        cycles.forget_other(own.shapes, rest)
 
 
 @kernel

@@ -20,7 +20,7 @@ _LENGTHS = 4  # gaps of 1 bin, up to 4, up to 16, and longer
 _RATE = 0.02  # in the logarithm of a factor; leaves the width steady to about 5%
 _HOUR_RATE = 0.02
 _GAP_RATE = 0.4  # at first: ends of gaps are rare, and each has to count
-_ONE_EVENT = 3  # misses in a row on one side; the rest of such a run is a fault, not noise
+_ONE_EVENT = 3  # wide misses in a row on one side; the rest of such a run is a fault, not noise
 _FURTHEST = 4.0  # limits each logarithm, so that a long flat stretch is soon forgotten
 
 _FACTORS = record(
@@ -63,7 +63,7 @@ def _track(factors: Array, errors: Floats, spread: Floats, gap: Ints, hours: Int
 def _learn(own: Record, error: float, length: int, hour: int) -> None:
     """`error` is in half widths."""
     side = (error > 1) - (error < -1)
-    own.run = own.run + side if own.run * side > 0 else side
+    own.run = own.run + side if own.run * error > 0 and abs(error) > 2 else side
     if _ONE_EVENT < abs(own.run) < 100:
         return
     push = abs(side) - (1 - COVERAGE)

@@ -1,0 +1,88 @@
+"""Exponential smoothing of a level, a damped trend and a season, in error-correction form.
+
+    estimate = level + damped trend, plus or times the season
+    level += alpha * error;  trend += alpha * beta * error;  season += gamma * (1 - alpha) * error
+
+With `season = "none"` and `beta = 0` this is simple exponential smoothing.
+"""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from gapwatch import options
+from gapwatch.arrays import Floats, Ints, kernel
+from gapwatch.bank import per_sensor
+from gapwatch.block import Block, Context
+from gapwatch.calendar import DAY
+from gapwatch.fillers.pointwise import Pointwise
+from gapwatch.fillers.slots import Period, Slots
+
+_KINDS = ("none", "additive", "multiplicative")
+_ADDITIVE, _MULTIPLICATIVE = 1, 2
+_RATIOS = (1e-3, 1e3)  # the limits of a multiplicative season
+
+
+class HoltWinters(Pointwise):
+    class Options(options.Options):
+        season: Literal["additive", "multiplicative", "none"] = "additive"
+        period: Period = DAY
+        alpha: float = Field(default=0.2, gt=0, le=1)
+        beta: float = Field(default=0.02, ge=0, le=1)
+        gamma: float = Field(default=0.5, ge=0, le=1)
+        damping: float = Field(default=0.8, ge=0, le=1)
+
+    def __init__(self, options: Options, context: Context) -> None:
+        super().__init__(options, context)
+        self._kind, self._slots = _KINDS.index(options.season), Slots(context.grid, options.period)
+        self._rates = (options.alpha, options.beta, options.gamma, options.damping)
+        self.line = per_sensor(2)  # level and trend at the last reading
+        self.first = per_sensor(dtype=np.int64)  # the slot of the first reading
+        self.season = per_sensor(self._slots.count if self._kind else 1, fill=np.nan)
+
+    def points(self, block: Block) -> Floats:
+        slots, state = self._slots.of(block.bins), (self.line, self.first, self.season)
+        return _run(block.values, block.gap, slots, state, self._kind, self._rates)
+
+
+@kernel
+def _run(
+    values: Floats,
+    gap: Ints,
+    slots: Ints,
+    state: tuple[Floats, Ints, Floats],
+    kind: int,
+    rates: tuple[float, float, float, float],
+) -> Floats:
+    (line, first, seasons), (alpha, beta, gamma, damping) = state, rates
+    expected, count = np.full(values.shape, np.nan), seasons.shape[1]
+    for s in range(values.shape[1]):
+        for t in range(values.shape[0]):
+            value, slot = values[t, s], slots[t] % count
+            if not gap[t, s] or np.isnan(seasons[s, first[s] % count]):
+                if not np.isnan(value):
+                    line[s, 0], first[s] = value, slots[t]
+                    seasons[s, slot] = 1.0 if kind == _MULTIPLICATIVE else 0.0
+                continue
+            kept = damping ** gap[t, s]
+            steps = damping * (1 - kept) / (1 - damping) if damping < 1 else gap[t, s]
+            level, season = line[s, 0] + steps * line[s, 1], seasons[s, slot]
+            for back in range(1, count):  # a slot that is not yet known is like the one before
+                if not np.isnan(season):
+                    break
+                season = seasons[s, (slot - back) % count]
+            expected[t, s] = level * season if kind == _MULTIPLICATIVE else level + season
+            if np.isnan(value):
+                continue
+            error = value - expected[t, s]
+            new = kind and (np.isnan(seasons[s, slot]) or slots[t] < first[s] + count)
+            to_level, to_season = (0.0, 1.0) if new else (alpha, gamma * (1 - alpha))
+            change = to_level * (error / season if kind == _MULTIPLICATIVE else error)
+            line[s, 0], line[s, 1] = level + change, kept * line[s, 1] + beta * change
+            if kind == _ADDITIVE:
+                seasons[s, slot] = season + to_season * error
+            elif kind:
+                season += to_season * error / level if level else 0.0
+                seasons[s, slot] = min(max(season, _RATIOS[0]), _RATIOS[1])
+    return expected

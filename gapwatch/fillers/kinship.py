@@ -1,0 +1,77 @@
+"""What users know of how a group's members are related, and what the loadings show of it.
+
+Each `by_` function predicts every member's row of `traits` from the members that are `known`. A
+member of which it can say nothing gets NaN. The last two traits are a mean and a scale.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gapwatch.arrays import Bools, Floats, Ints
+
+_RIDGE = 1e-3
+_ALIKE = 0.8  # correlation
+
+
+def by_links(
+    names: list[str], traits: Floats, known: Bools, links: Sequence[tuple[str, str]]
+) -> Floats:
+    """The mean of a member's neighbours."""
+    row = dict(zip(names, range(len(names)), strict=True))
+    pairs = np.array([(row[a], row[b]) for a, b in links if a in row and b in row], np.int64)
+    member, neighbour = np.vstack([pairs.reshape(-1, 2), pairs.reshape(-1, 2)[:, ::-1]]).T
+    weights = known[neighbour, None] * 1.0
+    return _ratio(member, traits[neighbour] * weights, weights, len(names))
+
+
+def by_features(
+    names: list[str], traits: Floats, known: Bools, features: Mapping[str, Sequence[float]]
+) -> Floats:
+    """A ridge regression on the features."""
+    result = np.full(traits.shape, np.nan)
+    rows = np.flatnonzero([name in features for name in names])
+    if (taught := known[rows]).any():
+        given = np.array([features[names[row]] for row in rows])
+        given = (given - given[taught].mean(0)) / np.where(s := given.std(0), s, 1)
+        inputs, outputs = given[taught], traits[rows[taught]]
+        products = inputs.T @ inputs + _RIDGE * len(inputs) * np.eye(given.shape[1])
+        result[rows] = outputs.mean(0) + given @ np.linalg.solve(products, inputs.T @ outputs)
+    return result
+
+
+def by_tensor(names: list[str], traits: Floats, known: Bools, separator: str) -> Floats:
+    """Each loading as a site's part times a quantity's, which is a CP decomposition."""
+    sites, found, quantities = np.array([name.rpartition(separator) for name in names]).T
+    site, quantity = (np.unique(part, return_inverse=True)[1] for part in (sites, quantities))
+    weights, size = (known & (found != ""))[:, None] * 1.0, len(names)
+    loadings = traits[:, :-2] * weights
+    of_quantity = np.ones(loadings.shape)
+    for _ in range(8):
+        of_site = _ratio(site, loadings * of_quantity, of_quantity**2 * weights, size)[site]
+        usable = np.nan_to_num(of_site)
+        fitted = _ratio(quantity, loadings * usable, usable**2 * weights, size)[quantity]
+        of_quantity = np.nan_to_num(fitted)
+    units = _ratio(quantity, traits[:, -2:] * weights, weights, size)[quantity]
+    return np.where((found != "")[:, None], np.hstack([of_site * fitted, units]), np.nan)
+
+
+def _ratio(keys: Ints, above: Floats, below: Floats, size: int) -> Floats:
+    """For each key, one sum over the other."""
+    sums = np.zeros((2, size, above.shape[1]))
+    np.add.at(sums[0], keys, above)
+    np.add.at(sums[1], keys, below)
+    return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
+
+
+def alike(directions: Floats) -> list[Ints]:
+    """Clusters of two or more members, largest first. Each gathers round its most typical one."""
+    left, clusters = np.arange(len(directions)), []
+    while len(left) > 1:
+        rest = directions[left]
+        leader = np.argmax(rest @ rest.mean(axis=0))
+        close = rest @ rest[leader] >= _ALIKE
+        close[leader] = True
+        clusters.append(left[close])
+        left = left[~close]
+    return sorted((cluster for cluster in clusters if len(cluster) > 1), key=len, reverse=True)
