@@ -108,6 +108,7 @@ class Memory(Bank):
     def __init__(self, options: MemoryOptions, grid: Grid) -> None:
         super().__init__()
         self.filters = design(options, grid)
+        self.identity = options.model_dump_json(exclude={"svd"})
         self.seen = per_sensor(dtype=np.int64)
         self.line = per_sensor(max(options.delays, default=0) + 1)  # a ring of the newest values
         self.features = per_sensor(options.count)

@@ -1,0 +1,1 @@
+"""Trained networks: their files, and how to run them without torch. One network a file."""
