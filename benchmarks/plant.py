@@ -42,12 +42,13 @@ def warm_engine(sensors: int, bins: int = WARM) -> Engine:
     for engine, size in ((small, KINDS), (large, sensors)):
         engine.feed(readings(bins - 3, 3, names(size), lost=0))
     (source,), (target,) = small.lanes, large.lanes
+    kinds = np.array([source.roster.names.tolist().index(name) for name in names(KINDS)])
     for rows in np.array_split(np.arange(sensors), max(1, sensors // KINDS)):
         who = target.roster.names[rows]
         sensor, row = target.stages.sensor[rows], target.roster.row[rows]
         seeds = target.roster.seeds[rows]
-        target.roster.adopt(source.roster, rows % KINDS, rows)
-        target.stages.adopt(source.stages, source.roster.row[rows % KINDS], row)
+        target.roster.adopt(source.roster, kinds[rows % KINDS], rows)
+        target.stages.adopt(source.stages, source.roster.row[kinds[rows % KINDS]], row)
         target.roster.names[rows], target.roster.seeds[rows] = who, seeds
         target.roster.row[rows], target.stages.sensor[rows] = row, sensor
     return large

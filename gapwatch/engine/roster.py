@@ -1,6 +1,7 @@
 """Who is in a lane: the little that is known of every sensor, whether or not it has models yet."""
 
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from zlib import crc32
 
 import msgspec
@@ -22,7 +23,7 @@ NO_ROW = -1
 
 
 def seeds_of(names: Sequence[str]) -> Ints:
-    encoded = (name.encode(errors="replace") for name in names)
+    encoded = map(str.encode, names, repeat("utf-8"), repeat("replace"))
     return np.fromiter(map(crc32, encoded), np.int64, len(names))
 
 
