@@ -161,15 +161,10 @@ class Site:
     """It reads and writes with kafka-python alone, so that it shares no code with the daemon."""
 
     def __init__(self, broker, folder):
-        from kafka import KafkaAdminClient, KafkaProducer
-
         self.broker, self.folder, self.name = broker, folder, f"t{token_hex(4)}"
         self.topic, self.config = f"{self.name}-readings", folder / "gapwatch.toml"
         self.state = folder / "state"
-        self.admin = KafkaAdminClient(bootstrap_servers=broker.address)
-        self.producer = KafkaProducer(
-            bootstrap_servers=broker.address, linger_ms=5, batch_size=2**18, max_request_size=2**24
-        )
+        self.connect()
         self.workers, self._topics, self._logs = [], set(), count()
         self.settings = {
             "state": str(self.state),
@@ -182,13 +177,23 @@ class Site:
         }
         self.configure()
 
+    def connect(self):
+        from kafka import KafkaAdminClient, KafkaProducer
+
+        servers = {"bootstrap_servers": self.broker.address, "retry_backoff_ms": 20}
+        self.admin = KafkaAdminClient(**servers)
+        self.producer = KafkaProducer(**servers, batch_size=2**18, max_request_size=2**24)
+
+    def disconnect(self):
+        with suppress(Exception):
+            self.producer.close(timeout=1)
+        self.admin.close()
+
     def close(self):
         for worker in self.workers:
             worker.kill()
             print(f"--- {worker._log.name}\n{worker.log[-6000:]}")  # shown if the test failed
-        with suppress(Exception):
-            self.producer.close(timeout=1)
-        self.admin.close()
+        self.disconnect()
 
     def configure(self, kafka=None, **settings):
         """Change keys of the settings file. Those of `kafka` are merged with the ones there."""
@@ -279,6 +284,11 @@ class Site:
     def read(self, name):
         """The same as parsed JSON."""
         return [json.loads(record.value) for record in self.records(name)]
+
+    def journal(self):
+        """The entries of all partitions."""
+        values = (r.value for r in self.records("journal") if not r.key.endswith(b"/sensors"))
+        return [json.loads(line) for line in b"".join(values).splitlines() if line]
 
     def snapshots(self, partition=0):
         """Oldest first."""

@@ -75,6 +75,12 @@ class Loop:
         self._report()
         self._take_snapshot()
 
+    def settle(self) -> None:
+        """Before a stop: a batch that a rebalance sent back would keep its partition from a snapshot."""
+        deadline = time.monotonic() + _RETRY_AFTER
+        while any(task.batch for task in self._tasks.values()) and time.monotonic() < deadline:
+            self.turn()
+
     def close(self) -> None:
         for place in list(self._tasks):
             self._release(place)

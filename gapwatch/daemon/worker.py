@@ -102,6 +102,7 @@ class _Worker:
             raise
         # The snapshots come first, so that the next owners find them.
         self._around.monitor.status(False, "stopping")
+        loop.settle()
         loop.close()
         self._around.archive.close()
         link.leaving = True

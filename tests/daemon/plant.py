@@ -1,6 +1,7 @@
 """A stream with gaps, spikes and outages, and what an engine says of it without any Kafka."""
 
 from functools import cache
+from itertools import zip_longest
 
 import numpy as np
 
@@ -60,3 +61,10 @@ def _rows(bins):
             "status": STATUSES[bins.status[at]],
             **{name: None if np.isnan(number) else number for name, number in numbers.items()},
         }
+
+
+def assert_same(actual, wanted):
+    """Of two (bins, alarms), with a failure that shows the first difference."""
+    for one, other in zip(actual, wanted, strict=True):
+        for message, its_like in zip_longest(one, other):
+            assert message == its_like

@@ -2,9 +2,10 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from threading import Thread
 from typing import Any, Literal, TypeVar
@@ -13,6 +14,7 @@ import kafka as library
 from kafka import OffsetAndMetadata, TopicPartition, errors
 from kafka.admin import ConfigResource, MemberToRemove, OffsetSpec
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.net.compat import KafkaNetClient
 from kafka.net.sasl.oauth import AbstractTokenProvider
 from kafka.partitioner.default import murmur2
 from kafka.structs import MemberState
@@ -81,8 +83,21 @@ class _Link:
         if strange := passed.keys() - known:
             raise unknown("kafka-python option", min(strange), known)
         options = self._common() | tuned | passed | fixed
-        with self._translating(), _naming_the_cause():
-            self.handle = kind(**{k: v for k, v in options.items() if k in kind.DEFAULT_CONFIG})
+        self._kind = kind
+        self._options = {key: value for key, value in options.items() if key in kind.DEFAULT_CONFIG}
+        self.open()
+
+    def open(self) -> None:
+        with self._translating(), _naming_the_cause(), ExitStack() as on_failure:
+
+            def network(**config: Any) -> Any:
+                """The library leaves its I/O thread running when it cannot connect."""
+                made = KafkaNetClient(**config)
+                on_failure.callback(made.close)
+                return made
+
+            self.handle = self._kind(**self._options | {"kafka_client": network})
+            on_failure.pop_all()
 
     def _common(self) -> dict[str, Any]:
         kafka, credentials = self._kafka, self._credentials
@@ -114,18 +129,7 @@ class _Link:
 
     def _within(self, seconds: float, call: Callable[[], _Result]) -> _Result:
         """Several of the library's calls would wait for ever on a broker that is away."""
-        future: Future[_Result] = Future()
-
-        def work() -> None:
-            try:
-                future.set_result(call())
-            except Exception as error:
-                future.set_exception(error)
-
-        thread = Thread(target=work, daemon=True)
-        thread.start()
-        thread.join(seconds)
-        if not future.done():
+        if not wait([future := _in_background(call)], seconds).done:
             raise Away("the broker does not answer")
         with self._translating():
             return future.result()
@@ -133,6 +137,20 @@ class _Link:
     def _close(self, call: Callable[[], object]) -> None:
         with suppress(Away, Refused):
             self._within(2, call)
+
+
+def _in_background(call: Callable[[], _Result]) -> Future[_Result]:
+    """An executor would not do, as it keeps the process from ending while a call hangs."""
+    future: Future[_Result] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    Thread(target=work, daemon=True).start()
+    return future
 
 
 @contextmanager
@@ -156,6 +174,7 @@ def _naming_the_cause() -> Iterator[None]:
         raise errors.KafkaConfigurationError(str(error)) from None
     finally:
         logger.removeFilter(note)
+        logger.setLevel(logging.NOTSET)
 
 
 class _Admin(_Link):
@@ -260,6 +279,7 @@ class _Member(_Link, library.ConsumerRebalanceListener):
         tuned = {
             "heartbeat_interval_ms": min(SECOND, session // 4) // MILLISECOND,
             "max_poll_interval_ms": max(300 * SECOND, session) // MILLISECOND,
+            "retry_backoff_ms": 100,
         }
         fixed = {
             "group_id": client.kafka.group_id,
@@ -272,38 +292,51 @@ class _Member(_Link, library.ConsumerRebalanceListener):
         super().__init__(client, library.KafkaConsumer, tuned, fixed)
         self._client, self._name = client, name
         self.generation: Any = None  # the one in which the assignment was last seen
-        self._gone: set[Place] = set()  # even if they came straight back, another may have had them
+        self._owned: frozenset[Place] = frozenset()
+        self._gone: deque[Place] = deque()  # they may be back, but another may have had them
         self.handle.subscribe(list(topics), listener=self)
-        self._within(PATIENCE, lambda: self._learn(topics))
+        self._polled, self._longest = time.monotonic(), tuned["max_poll_interval_ms"] / 1000
+        self._attendance = _in_background(lambda: self._attend(topics))
 
-    def _learn(self, topics: Sequence[str]) -> None:
-        """The library may join before it knows the topics, and would then share out nothing."""
+    def _attend(self, topics: Sequence[str]) -> None:
+        """The library throws away a join that ends between two polls, so it is polled all the time."""
+        # It may also join before it knows the topics, and would then share out nothing.
         while not all(map(self.handle.partitions_for_topic, topics)):
             time.sleep(0.05)
+        while time.monotonic() - self._polled < self._longest:
+            self.handle.poll(30_000)
+        raise Away("this worker was busy for too long")
 
-    # The library calls these three on its I/O thread, while `poll` waits.
+    # The library calls these three on its I/O thread.
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self.handle.pause(*assigned)
         for at in assigned:
             self.handle.seek(at, 0)  # or the library would look the offset up
+        self._owned |= {Place(*at) for at in assigned}
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
-        self._gone |= {Place(*at) for at in revoked}
+        self._owned -= {Place(*at) for at in revoked}
+        self._gone += [Place(*at) for at in revoked]
 
     def on_partitions_lost(self, lost: Collection[TopicPartition]) -> None:
         self._assignor.member_assignment = None  # or the library would go on claiming them
         self.on_partitions_revoked(lost)
 
     def poll(self) -> set[Place] | None:
-        with self._translating():
-            self.handle.poll(0 if self.handle.group_metadata().state == MemberState.STABLE else 20)
-        now, gone, self._gone = self.handle.group_metadata(), self._gone, set()
+        self._polled = time.monotonic()
+        if self._attendance.done():
+            with self._translating():
+                self._attendance.result()
+        # In this order: what a generation revokes goes to another member only in the next.
+        now, owned = self.handle.group_metadata(), set(self._owned)
         if self.generation and now.member_id != self.generation.member_id:
             raise Away("the group has given this worker's partitions to others")
         if now.state == MemberState.STABLE:
             self.generation = now
-        return {Place(*at) for at in self.handle.assignment()} - gone if self.generation else None
+        while self._gone:
+            owned.discard(self._gone.popleft())
+        return owned if self.generation else None
 
     def committed(self, places: Collection[Place]) -> dict[Place, Commit] | None:
         with self._translating(), suppress(errors.KafkaTimeoutError):
@@ -341,7 +374,10 @@ class _Publisher(_Link):
         self._timeout = timeout / 1000
         self._sent: list[Any] = []
         self._last: dict[Place, Any] = {}
-        if name:
+
+    def open(self) -> None:
+        super().open()
+        if self._options["transactional_id"]:
             with self._translating():
                 self.handle.init_transactions()
 
@@ -384,15 +420,18 @@ class _Publisher(_Link):
 
     def commit(self, commits: Mapping[Place, Commit], member: _Member) -> bool:
         def attempt() -> bool:
-            try:
+            with suppress(errors.CommitFailedError):
                 self.handle.send_offsets_to_transaction(_offsets(commits), member.generation)
-            except errors.CommitFailedError:
-                self.handle.abort_transaction()
-                return False
-            self.handle.commit_transaction()
-            return True
+                self.handle.commit_transaction()
+                return True
+            return False
 
-        return self._within(self._timeout, attempt)
+        if not (done := self._within(self._timeout, attempt)):
+            # After an abort the library would commit these offsets with its next transaction.
+            # A new producer of the same name aborts too, and has no such memory.
+            self.close()
+            self.open()
+        return done
 
     def close(self) -> None:
         self._close(lambda: self.handle.close(timeout=0))

@@ -1,0 +1,102 @@
+"""Both client libraries behave alike behind the seam."""
+
+import os
+import threading
+from contextlib import ExitStack, closing
+
+import pytest
+
+from gapwatch.daemon.client import choose_client
+from gapwatch.daemon.client.seam import Away, Commit, Place, Refused
+from gapwatch.daemon.scan import scan
+from gapwatch.errors import InputError
+from gapwatch.settings.kafka import Kafka
+from tests.kafka import free_port, until
+
+
+@pytest.fixture
+def library(site, client):
+    site.create(2)
+    return choose_client(Kafka.model_validate(site.settings["kafka"] | {"client": client}))
+
+
+def test_a_stale_generation_commits_nothing_now_or_later(site, library):
+    first, second = Place(site.topic, 0), Place(site.topic, 1)
+    with ExitStack() as stack:
+        publisher = stack.enter_context(closing(library.publisher(site.name)))
+        member = library.member("one", [site.topic])
+        stack.callback(member.close, True)
+        until(lambda: member.poll() == {first, second})
+        stale = member.generation
+        newcomer = library.member("two", [site.topic])
+        stack.callback(newcomer.close, True)
+        until(lambda: all([len(each.poll() or ()) == 1 for each in (member, newcomer)]))  # noqa: C419
+
+        def attempt(value, commits):
+            publisher.begin()
+            publisher.send(site.topic, [b"key"], [value], 0)
+            publisher.flush()
+            return publisher.commit(commits, member)
+
+        current, member.generation = member.generation, stale
+        assert not attempt(b"aborted", {first: Commit(7, "")})
+        member.generation = current
+        until(lambda: member.poll() and attempt(b"kept", {second: Commit(9, "note")}))
+        assert until(lambda: member.committed([first, second])) == {second: Commit(9, "note")}
+
+    with closing(library.reader()) as reader:
+        batches = scan(reader, first, 0, site.ends(site.topic)[first])
+        assert [value for records in batches for value in records.values] == [b"kept"]
+
+
+def test_keys_land_where_javas_partitioner_puts_them(site, library):
+    keys = [f"sensor-{number}".encode() for number in range(40)]
+    site.create(5, f"{site.name}.bins")
+    site.produce([(key, b"theirs") for key in keys], f"{site.name}.bins")
+    with closing(library.publisher()) as publisher:
+        publisher.send(f"{site.name}.bins", keys, [b"ours"] * len(keys))
+        publisher.flush()
+    records = site.records("bins")
+    assert len(records) == 80
+    assert len({(record.key, record.partition) for record in records}) == 40
+
+
+def test_a_record_that_the_broker_refuses_is_not_lost_in_silence(site, library):
+    site.create(1, f"{site.name}.small", max_message_bytes=1_000)
+    with closing(library.publisher()) as publisher, pytest.raises(Refused, match=r"(?i)too ?large"):
+        publisher.send(f"{site.name}.small", [b"key"], [bytes(5_000)])
+        publisher.flush()
+
+
+@pytest.mark.parametrize("codec", ["gzip", "snappy", "lz4", "zstd"])
+def test_compressed_input_is_read(site, library, codec):
+    place = Place(f"{site.name}.packed", 0)
+    site.create(1, place.topic, compression_type=codec)
+    site.produce([(b"key", b"value" * 100)], place.topic)
+    with closing(library.reader()) as reader:
+        assert next(scan(reader, place, 0, 1)).values == [b"value" * 100]
+
+
+def test_failed_connections_leave_no_thread_or_socket_behind(client):
+    options = {"bootstrap_timeout_ms": 100} if client == "kafka-python" else {}
+    kafka = Kafka(bootstrap_servers=f"127.0.0.1:{free_port()}", client=client, options=options)
+
+    def attempt():
+        with pytest.raises(Away), closing(choose_client(kafka).admin()) as admin:
+            admin.describe(["any"])
+        return threading.active_count(), len(os.listdir("/dev/fd"))  # noqa: PTH208
+
+    threads, files = attempt()
+    attempt()
+    assert all(now <= then for now, then in zip(attempt(), (threads, files), strict=True))
+
+
+def test_an_option_that_the_library_does_not_know_is_named(client):
+    with pytest.raises(InputError, match=r"lingre.ms"):
+        choose_client(
+            Kafka(
+                bootstrap_servers=f"127.0.0.1:{free_port()}",
+                client=client,
+                options={"lingre.ms": 5},
+            )
+        ).admin()
