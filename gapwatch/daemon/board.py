@@ -22,9 +22,10 @@ class Board(Bank):
         self.budget = budget  # bins in all
         self.rows: dict[str, int] = {}
         self._arrivals = 0
+        self._partitions: dict[str, int] = {}  # numbered, since numbers are quick to compare
         self.names = per_sensor(dtype=object, fill="")
         self.arrival = per_sensor(dtype=np.int64)
-        self.partition = per_sensor(dtype=object, fill="")
+        self.owner = per_sensor(dtype=np.int64)
         self.group = per_sensor(dtype=object, fill=None)
         self.width = per_sensor(dtype=np.int64)
         self.warmth = per_sensor()
@@ -41,19 +42,22 @@ class Board(Bank):
 
     def survey(self, partition: str, lanes: Iterable[Overview]) -> None:
         """Take what a partition's engine says of its sensors, and forget those it does not have."""
-        present = []
+        present, owner = [], self._number(partition)
         for lane in lanes:
             present.append(rows := self._enrol(partition, lane.names))
-            self.partition[rows], self.group[rows] = partition, lane.group
+            self.owner[rows], self.group[rows] = owner, lane.group
             self.width[rows], self.warmth[rows] = lane.bin, lane.warmth
             self.threshold[rows] = lane.threshold
-        gone = self.partition == partition
+        gone = self.owner == owner
         for rows in present:
             gone[rows] = False
         if gone.any():
             self.remove(np.flatnonzero(gone))
             self.rows = dict(zip(self.names.tolist(), range(self.size), strict=True))
         self._fit(self.size)
+
+    def partition_of(self, row: int) -> str:
+        return list(self._partitions)[self.owner[row]]
 
     def history(self, rows: Ints, length: int = _MOST) -> Floats:
         """(rows, length, COLUMNS), oldest first; NaN before a sensor's first bin."""
@@ -64,6 +68,9 @@ class Board(Bank):
     def peaks(self, length: int) -> Floats:
         """Each sensor's highest score in its last bins."""
         return _peaks(self.ring, self.count, min(length, self.ring.shape[1]))
+
+    def _number(self, partition: str) -> int:
+        return self._partitions.setdefault(partition, len(self._partitions))
 
     def _rows_of(self, partition: str, bins: Bins) -> Ints:
         if len(bins.sensor) < len(bins.names):
@@ -77,7 +84,7 @@ class Board(Bank):
         first, size = self.size, self.size + len(new)
         self._fit(size)
         self.resize(size)
-        self.names[first:], self.partition[first:] = new, partition
+        self.names[first:], self.owner[first:] = new, self._number(partition)
         self.arrival[first:] = self._arrivals + np.arange(len(new))
         self._arrivals += len(new)
         self.rows.update(zip(new, range(first, size), strict=True))

@@ -75,7 +75,7 @@ class Api:
         with self._picture as picture:
             board = picture.board
             if name in board.rows:
-                picture.await_forecasts(board.partition[board.rows[name]])
+                picture.await_forecasts(board.partition_of(board.rows[name]))
             if (row := board.rows.get(name)) is None:
                 return _json({"error": "this worker has no such sensor"}, HTTPStatus.NOT_FOUND)
             table, episodes = board.history(np.array([row]))[0], picture.desk.episodes()
@@ -86,7 +86,7 @@ class Api:
                 threshold=float(board.threshold[row]),
                 warmth=float(board.warmth[row]),
                 bins=views.columns_of(table[~np.isnan(table[:, TIME])]),
-                forecast=self._forecast(board.partition[row], name),
+                forecast=self._forecast(board.partition_of(row), name),
                 alarms=[],
             )
         mine = (episode for episode in episodes if episode.concerns(name, chart.group))
