@@ -36,7 +36,7 @@ class Calibration(Bank):
         state, maxima = np.tile(np.array(_FRESH, float), (1, views, 1)), np.zeros((1, views, _STRETCHES))
         if detector.samples is not None:
             samples = np.array(detector.samples, float, order="C")[..., None]
-            _step(samples, np.zeros(samples.shape[1:]), *self._limits, state, maxima)
+            _step(samples, np.zeros(samples.shape), *self._limits, state, maxima)
             self.identity = str(zlib.crc32(samples.tobytes()))  # new weights, new signals
         self.state = per_sensor(views, 8, fill=state[0])
         self.maxima = per_sensor(views, _STRETCHES, fill=maxima[0])  # oldest first
@@ -47,8 +47,8 @@ class Calibration(Bank):
     def step(self, signals: Signals, observed: Bools) -> Floats:
         """The excess of each signal, (views, bins, sensors), or NaN while it is warming up."""
         raw = np.ascontiguousarray(signals.raw, float)
-        floor = np.where(observed, 0.0 if signals.floor is None else signals.floor, np.nan)
-        return _step(raw, floor, *self._limits, self.state, self.maxima)
+        floor = np.broadcast_to(0.0 if signals.floor is None else signals.floor, raw.shape)
+        return _step(raw, np.where(observed, floor, np.nan), *self._limits, self.state, self.maxima)
 
 
 @kernel
@@ -61,11 +61,11 @@ def _step(
             for v in range(raw.shape[0]):
                 signal, mean, seen = raw[v, t, s], state[s, v, _MEAN], state[s, v, _SEEN]
                 excess[v, t, s] = np.nan
-                if not np.isfinite(signal) or np.isnan(floor[t, s]):  # or there was no reading
+                if not np.isfinite(signal) or np.isnan(floor[v, t, s]):  # or there was no reading
                     continue
                 peak, high_for = state[s, v, _PEAK], state[s, v, _HIGH_FOR]
                 if seen >= WARM:
-                    unit = max(peak - mean, floor[t, s], 1e-9 * abs(mean), 1e-300)
+                    unit = max(peak - mean, floor[v, t, s], 1e-9 * abs(mean), 1e-300)
                     excess[v, t, s] = min(max(signal - mean, 0) / unit, LARGEST_EXCESS)
                     high_for += 1 if excess[v, t, s] > _HIGH else -4
                     state[s, v, _HIGH_FOR] = min(max(high_for, 0), 2 * patience)

@@ -31,8 +31,8 @@ class Signals(NamedTuple):
     blame: Floats | None = None
     # (bins, sensors): how many bins before this one the oddity began, where that is known.
     onset: Ints | None = None
-    # (bins, sensors), in the signals' unit: a difference this small is unremarkable, even if the
-    # signals have never varied.
+    # (bins, sensors) or as `raw`, in the signals' unit: a difference this small is unremarkable,
+    # even if the signals have never varied.
     floor: Floats | None = None
 
 

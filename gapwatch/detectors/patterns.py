@@ -1,7 +1,7 @@
 """How far the newest readings are from the nearest stretch of the past, at three lengths.
 
 The distance to the nearest past window is what a window KDE comes to as its bandwidth shrinks, and
-needs no exponentials. Only the fourth view, the plain jump, does not look for a precedent.
+needs no exponentials.
 """
 
 import numpy as np
@@ -11,7 +11,6 @@ from gapwatch.bank import Bank, per_sensor
 from gapwatch.detectors.scale import BREAK, Footing
 
 VIEWS = (
-    "a far larger jump than this sensor usually makes",
     "a sudden turn unlike any that this sensor usually takes",
     "part of a short pattern that has not been seen before",
     "part of a long pattern that has not been seen before",
@@ -56,15 +55,13 @@ def _step(
                 kept, run = _append(past, kept, value), run + 1
                 if kept % _STRIDE == 0:
                     kept_means = _append(long_past, kept_means, _mean(past, kept))
-            if run > 1:
-                raw[0, t, s] = abs(past[kept - 1] - past[kept - 2])
             if run > _TURN and kept >= 2 * _SHORT + _ENOUGH:
-                raw[1, t, s], short = _nearest_fine(past, kept)
-                raw[2, t, s] = short if run >= _SHORT else np.nan
+                raw[0, t, s], short = _nearest_fine(past, kept)
+                raw[1, t, s] = short if run >= _SHORT else np.nan
             if run >= _LONG * _STRIDE and kept_means >= 2 * _LONG + _ENOUGH:
                 for k in range(_LONG):
                     means[k] = _mean(past, kept - (_LONG - 1 - k) * _STRIDE)
-                raw[3, t, s] = _nearest_coarse(long_past, kept_means, means)
+                raw[2, t, s] = _nearest_coarse(long_past, kept_means, means)
         counts[s, _KEPT], counts[s, _MEANS], counts[s, _RUN] = kept, kept_means, run
 
 

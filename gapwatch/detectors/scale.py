@@ -9,9 +9,9 @@ from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 
 BREAK = -1  # as `missed`: too many to bridge, so windows start afresh
+REACH = 1e18  # from the origin: sums of a few squares still fit a float32
 
 _FIRST = 5  # readings whose median is the origin, so that two of them may be wild
-_REACH = 1e18  # from the origin: sums of a few squares still fit a float32
 _OF_LEVEL = 0.01  # with no spread to go by, a change of this share of the level is unremarkable
 _ROUNDING = 2e-6  # of the distance from the origin: well above what a float32 loses
 _MOST_MISSED = 3
@@ -35,6 +35,10 @@ class Scale(Bank):
         # that repeat the one before, and the usual gap.
         self.state = per_sensor(6)
 
+    @property
+    def origin(self) -> Floats:
+        return self.state[:, _ORIGIN]
+
     def step(self, block: Block) -> Footing:
         return Footing(*_step(block.values, block.gap, self.first, self.state))
 
@@ -57,7 +61,7 @@ def _step(values: Floats, gap: Ints, first: Floats, state: Floats) -> tuple[Floa
                 state[s, _ORIGIN] = first[s, seen // 2]
             else:
                 origin, step, pace = state[s, _ORIGIN], state[s, _STEP], state[s, _PACE]
-                centred[t, s] = min(max(value - origin, -_REACH), _REACH)
+                centred[t, s] = min(max(value - origin, -REACH), REACH)
                 # The lesser of two readings, so that a wild one cannot excuse itself.
                 level = min(abs(value), abs(last))
                 away = min(abs(centred[t, s]), abs(last - origin))

@@ -1,43 +1,92 @@
-"""The density of the last few bins among past windows."""
+"""The density of the last few bins among past windows, with the bandwidth that predicts best."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from gapwatch.arrays import Floats, Ints, kernel
 from gapwatch.bank import per_sensor
 from gapwatch.block import Block, Context
-from gapwatch.detectors.base import Detector, Signals
+from gapwatch.detectors.base import Detector, Signals, patience
+from gapwatch.detectors.density import ENOUGH, compare, refit
+from gapwatch.detectors.guard import GUARD, admits
+from gapwatch.detectors.windows import Width, WindowOptions, Windows
 from gapwatch.fillers.base import Band
+
+_SHORTEST, _LONGEST = 2, 16  # bins in a window that the autocorrelation chooses
+_CHOOSE_AT = (ENOUGH, 128, 512)  # samples; after that the length stays, and so does the calibration
+_SEEN, _WIDTH = range(2)
+
+
+class WindowKdeOptions(WindowOptions):
+    window: Width | Literal["auto"] = 4
+    samples: int = Field(default=1024, ge=2 * ENOUGH, le=100_000)
 
 
 class WindowKde(Detector):
-    views = ("part of a pattern not seen before",)
+    Options = WindowKdeOptions
+    views = ("part of a pattern that has not been seen before",)
 
-    def __init__(self, options: Any, context: Context) -> None:
+    def __init__(self, options: WindowKdeOptions, context: Context) -> None:
         super().__init__(options, context)
-        self.past = per_sensor(512)
-        self.seen = per_sensor(dtype=np.int64)
+        self._patience, self._chooses = patience(context.grid), options.window == "auto"
+        window = _LONGEST if options.window == "auto" else options.window
+        self.windows = Windows(window, options.memory, context.grid)
+        self.past = per_sensor(options.samples, self.windows.width, dtype=np.float32)  # a ring
+        self.counts = per_sensor(2, dtype=np.int64, fill=(0, self.windows.width))
+        self.bandwidth = per_sensor()
+        self.guard = per_sensor(GUARD)
 
     def step(self, block: Block, band: Band) -> Signals:
-        return Signals(_step(block.values, self.past, self.seen)[None])
+        vectors, floor = self.windows.step(block, band)
+        state = (self.past, self.counts, self.bandwidth, self.guard)
+        raw = _step(vectors, floor, self._patience, self._chooses, *state)
+        return Signals(raw[None], floor=floor)
 
 
 @kernel
-def _step(values: Floats, past: Floats, seen: Ints) -> Floats:
-    raw = np.full(values.shape, np.nan)
-    for s in range(values.shape[1]):
-        for t in range(values.shape[0]):
-            if np.isnan(values[t, s]):
+def memory_span(windows: Floats) -> int:
+    """The first lag at which the autocorrelation is below 1/e."""
+    mean = windows[:, 0].mean()
+    for lag in range(_SHORTEST, windows.shape[1]):
+        together = alone = 0.0
+        for window in windows:
+            together += (window[0] - mean) * (window[lag] - mean)
+            alone += (window[0] - mean) ** 2
+        if together <= alone / np.e:
+            return lag
+    return windows.shape[1]
+
+
+@kernel
+def _step(
+    vectors: Floats,
+    floor: Floats,
+    patience: int,
+    chooses: bool,
+    past: Floats,
+    counts: Ints,
+    bandwidth: Floats,
+    guard: Floats,
+) -> Floats:
+    raw, room = np.full(floor.shape, np.nan), past.shape[1]
+    equal = np.zeros(room)
+    for s in range(floor.shape[1]):
+        for t in range(floor.shape[0]):
+            seen, width = counts[s, _SEEN], counts[s, _WIDTH]
+            if np.isnan(vectors[t, s, 0]):
                 continue
-            now = seen[s]
-            past[s, now & 511], seen[s] = values[t, s], now + 1
-            if now >= 40:
-                nearest = np.inf
-                for i in range(max(3, now - 508), now - 16):
-                    total = 0.0
-                    for k in range(4):
-                        total += (past[s, (now - k) & 511] - past[s, (i - k) & 511]) ** 2
-                    nearest = min(nearest, total)
-                raw[t, s] = np.sqrt(nearest)
+            if seen >= ENOUGH:
+                samples = past[s, : min(seen, room)]
+                distance, spread = compare(samples, equal, vectors[t, s, :width], bandwidth[s])
+                raw[t, s] = distance / np.sqrt(width)
+                if not admits(raw[t, s], floor[t, s], patience, guard[s]):
+                    continue
+                bandwidth[s] = refit(bandwidth[s], spread, float(seen - ENOUGH), floor[t, s])
+            for k in range(past.shape[2]):
+                past[s, seen % room, k] = vectors[t, s, k]
+            counts[s, _SEEN] += 1
+            if chooses and seen + 1 in _CHOOSE_AT:
+                counts[s, _WIDTH] = memory_span(past[s, : min(seen + 1, room)])
     return raw

@@ -1,0 +1,115 @@
+"""Any of river's anomaly detectors, one for each sensor."""
+
+import inspect
+import math
+import pickle
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, JsonValue, model_validator
+
+from gapwatch.arrays import Array, Floats
+from gapwatch.bank import per_sensor
+from gapwatch.block import Block, Context
+from gapwatch.detectors import river_state
+from gapwatch.detectors.base import Detector, Signals
+from gapwatch.detectors.standard import Standard
+from gapwatch.detectors.windows import Width
+from gapwatch.errors import InputError, unknown
+from gapwatch.fillers.base import Band
+from gapwatch.options import Options
+
+_HISTORY = 512  # readings kept to warm a new model, when a saved one cannot be used
+_SPREADS = 4  # mean deviations that fill most of the range from 0 to 1, which river's trees expect
+_TRIAL = 30  # readings on which the settings are tried
+
+
+class RiverOptions(Options):
+    detector: str = "HalfSpaceTrees"
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    window: Width = 1
+
+    @model_validator(mode="after")
+    def _try_out(self) -> Self:
+        if self.detector not in _classes():
+            raise unknown("river detector", self.detector, _classes())
+        accepted = inspect.signature(_classes()[self.detector]).parameters
+        for key in self.options.keys() - accepted:
+            raise unknown(f"option of {self.detector}", key, accepted)
+        try:
+            model = self.build(0)
+            for i in range(_TRIAL):
+                _advance(model, np.sin(i + np.arange(self.window)))
+            river_state.load(river_state.dump([model]))
+        except Exception as error:  # river raises whatever its arithmetic happens to
+            raise InputError(f"river's {self.detector} cannot be used like this: {error!r}") from None
+        return self
+
+    def build(self, seed: int) -> Any:
+        model = _classes()[self.detector]
+        seeded = {"seed": seed} if "seed" in inspect.signature(model).parameters else {}
+        return model(**seeded | self.options)
+
+
+class River(Detector):
+    Options = RiverOptions
+
+    def __init__(self, options: RiverOptions, context: Context) -> None:
+        super().__init__(options, context)
+        self.views = (f"unusual to river's {options.detector}",)
+        self._options = options
+        self.standard = Standard()
+        self.past = per_sensor(_HISTORY, fill=np.nan)  # oldest first
+        self.models = per_sensor(dtype=object, fill=None)
+
+    def step(self, block: Block, band: Band) -> Signals:
+        values, window = self.standard.step(block), self._options.window
+        raw = np.full(values.shape, np.nan)
+        for s in np.flatnonzero(~np.isnan(values).all(axis=0)):
+            if self.models[s] is None:
+                self.models[s] = self._options.build(int(block.seeds[s]))
+                self._feed(self.models[s], self.past[s])
+            seen = ~np.isnan(values[:, s])
+            series = np.concatenate([self.past[s], values[seen, s]])
+            raw[seen, s] = self._feed(self.models[s], series[_HISTORY + 1 - window :])
+            self.past[s] = series[-_HISTORY:]
+        return Signals(raw[None])
+
+    def _feed(self, model: Any, series: Floats) -> list[float]:
+        windows = np.lib.stride_tricks.sliding_window_view(series, self._options.window)
+        return [math.nan if math.isnan(w[0]) else _advance(model, w) for w in windows]
+
+    def export(self) -> dict[str, Array]:
+        return super().export() | {"models": river_state.dump(self.models.tolist())}
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        models = np.full(self.size, None)
+        try:
+            for s, model in zip(range(self.size), river_state.load(arrays["models"]), strict=True):
+                models[s] = model
+        except (pickle.UnpicklingError, KeyError, ValueError):
+            models[:] = None  # each is warmed again from `past` at its next reading
+        super().restore({**arrays, "models": models})
+
+
+def _classes() -> dict[str, Any]:
+    from river import anomaly
+
+    found = {name: getattr(anomaly, name) for name in anomaly.__all__}
+    return {n: c for n, c in found.items() if hasattr(c, "learn_one") and not n.endswith("Filter")}
+
+
+def _advance(model: Any, window: Floats) -> float:
+    """Score a window, oldest first, then learn it."""
+    squashed = [0.5 + math.atan(value / _SPREADS) / math.pi for value in window.tolist()]
+    if model._supervised:
+        sample: tuple[Any, ...] = (dict(enumerate(squashed[:-1])), squashed[-1])
+    else:
+        sample = (dict(enumerate(squashed)),)
+    score = float(model.score_one(*sample))
+    model.learn_one(*sample)
+    if type(model).__name__ in ("HalfSpaceTrees", "GaussianScorer"):
+        # These give 0 while they warm up, and crowd below 1 where others have a tail.
+        return -math.log(max(1 - score, 1e-16)) if score else math.nan
+    return score if math.isfinite(score) else math.nan

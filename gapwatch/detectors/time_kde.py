@@ -1,0 +1,115 @@
+"""The density of a reading given the time of day, and whether the day is a workday.
+
+Samples are kept by the hour and the kind of day, so each time of day remembers as many days. The
+`kernel` form weighs them all by a von Mises kernel on the clock. The `slots` form is one estimator
+for each slot of the day, and leans on the others only while that one is empty.
+"""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from gapwatch.arrays import Floats, Ints, kernel
+from gapwatch.bank import per_sensor
+from gapwatch.block import Block, Context
+from gapwatch.calendar import DAY, MINUTE, SATURDAY
+from gapwatch.detectors.base import Detector, Signals, patience
+from gapwatch.detectors.density import ENOUGH, compare, refit
+from gapwatch.detectors.guard import GUARD, admits
+from gapwatch.detectors.scale import Scale
+from gapwatch.fillers.base import Band
+from gapwatch.options import Duration, Options
+
+_VISITS = 6  # samples that one day adds to a slot, at most
+_OTHER_KIND = 30  # penalty for a workday's sample on a day off, and the other way round
+_OTHER_SLOT = 1000  # penalty for each slot between, in the `slots` form
+_VALUE, _TIME = range(2)
+
+
+class TimeKdeOptions(Options):
+    form: Literal["kernel", "slots"] = "kernel"
+    slots: int = Field(default=24, ge=1, le=1440)
+    samples: int = Field(default=36, ge=_VISITS, le=1000)  # in each slot, for each kind of day
+    width: Duration = Field(default=30 * MINUTE, gt=0)  # of the kernel on the clock
+
+
+class TimeKde(Detector):
+    Options = TimeKdeOptions
+    views = ("unlike what this sensor reads at this time of day",)
+
+    def __init__(self, options: TimeKdeOptions, context: Context) -> None:
+        super().__init__(options, context)
+        self._patience = patience(context.grid)
+        width = 2 * np.pi * max(options.width, context.grid.width / 2) / DAY
+        self._concentration = width**-2 if options.form == "kernel" else 0.0
+        self.scale = Scale()
+        self.past = per_sensor(2, options.slots, options.samples, 2, dtype=np.float32)  # rings
+        self.stored = per_sensor(2, options.slots, dtype=np.int64)
+        self.state = per_sensor(3)  # the bandwidth, readings it has seen, and the last visit
+        self.guard = per_sensor(GUARD)
+
+    def step(self, block: Block, band: Band) -> Signals:
+        centred, floor, _ = self.scale.step(block)
+        day, time_of_day, weekday = block.seasons
+        when = np.stack([day, time_of_day, weekday >= SATURDAY], axis=1)
+        state = (self.past, self.stored, self.state, self.guard)
+        raw = _step(centred, floor, when, self._concentration, self._patience, *state)
+        return Signals(raw[None], floor=floor)
+
+
+@kernel
+def weigh(
+    past: Floats, stored: Ints, time: float, off: int, concentration: float
+) -> tuple[Floats, Floats]:
+    """One sensor's samples, (samples, 1), and their penalties at a time of day."""
+    slots, room = past.shape[1:3]
+    samples, penalties = np.empty((past.size // 2, 1), np.float32), np.empty(past.size // 2)
+    count = 0
+    for kind in range(2):
+        for slot in range(slots):
+            between = abs(slot - int(time * slots + 1e-9))
+            for i in range(min(stored[kind, slot], room)):
+                if concentration:
+                    angle = 2 * np.pi * (past[kind, slot, i, _TIME] - time)
+                    penalty = 2 * concentration * (1 - np.cos(angle))
+                else:
+                    penalty = _OTHER_SLOT * min(between, slots - between)
+                samples[count, 0] = past[kind, slot, i, _VALUE]
+                penalties[count], count = penalty + _OTHER_KIND * (kind != off), count + 1
+    return samples[:count], penalties[:count]
+
+
+@kernel
+def _step(
+    values: Floats,
+    floor: Floats,
+    when: Floats,
+    concentration: float,
+    patience: int,
+    past: Floats,
+    stored: Ints,
+    state: Floats,
+    guard: Floats,
+) -> Floats:
+    raw, slots, room = np.full(values.shape, np.nan), past.shape[2], past.shape[3]
+    for s in range(values.shape[1]):
+        for t in range(values.shape[0]):
+            if np.isnan(values[t, s]):
+                continue
+            day, time, off = when[t, 0], when[t, 1], int(when[t, 2])
+            bandwidth, seen, last_visit = state[s, 0], state[s, 1], state[s, 2]
+            samples, penalties = weigh(past[s], stored[s], time, off, concentration)
+            if len(samples) >= ENOUGH:
+                raw[t, s], spread = compare(samples, penalties, np.full(1, values[t, s]), bandwidth)
+                if not admits(raw[t, s], floor[t, s], patience, guard[s]):
+                    continue
+                state[s, 0], state[s, 1] = refit(bandwidth, spread, seen, floor[t, s]), seen + 1
+            slot = int(time * slots + 1e-9)
+            visit = day * slots * _VISITS + int(time * slots * _VISITS + 1e-9)
+            if visit != last_visit or stored[s, off, slot] < room:
+                place = stored[s, off, slot] % room
+                past[s, off, slot, place, _VALUE] = values[t, s]
+                past[s, off, slot, place, _TIME], state[s, 2] = time, visit
+                stored[s, off, slot] += 1
+    return raw
