@@ -33,7 +33,10 @@ class Calibration(Bank):
         super().__init__()
         views = len(detector.views)
         self._limits = patience(grid), min(_SHORT // grid.width, _LONGEST // 2)
-        state, maxima = np.tile(np.array(_FRESH, float), (1, views, 1)), np.zeros((1, views, _STRETCHES))
+        state, maxima = (
+            np.tile(np.array(_FRESH, float), (1, views, 1)),
+            np.zeros((1, views, _STRETCHES)),
+        )
         if detector.samples is not None:
             samples = np.array(detector.samples, float, order="C")[..., None]
             _step(samples, np.zeros(samples.shape), *self._limits, state, maxima)

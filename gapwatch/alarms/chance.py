@@ -52,7 +52,9 @@ def _step(excess: Floats, weights: Floats, marks: Floats) -> tuple[Floats, Ints]
                 high = _FAR if last else max(marks[s, k], low + _STEP)
                 high_score = _FAR_SCORE if last else -np.log10(_CHANCES[k])
                 if low <= combined < high:
-                    score[t, s] = low_score + (high_score - low_score) * (combined - low) / (high - low)
+                    score[t, s] = low_score + (high_score - low_score) * (combined - low) / (
+                        high - low
+                    )
                 low, low_score = high, high_score
                 if not last:
                     moved = high + _STEP * ((combined > high) - _CHANCES[k])

@@ -26,7 +26,8 @@ class Relevance(Bank):
     def __init__(self, rules: Sequence[AlarmOptions], grid: Grid) -> None:
         super().__init__()
         self._wanted = np.array(
-            [(_SIGNS[r.direction], r.min_deviation, r.lasting(grid.width) > 1) for r in rules], float
+            [(_SIGNS[r.direction], r.min_deviation, r.lasting(grid.width) > 1) for r in rules],
+            float,
         )
         # The episode's deviation, the band's width before it, the lull that it has left, the last
         # reading, and whether the readings have jumped back.

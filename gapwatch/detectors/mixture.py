@@ -104,7 +104,9 @@ def _split(smaller: Floats, larger: Floats, attempt: int) -> None:
         for i in range(width):
             component[_MEAN, i] = source[_MEAN, i] + step * source[i, column]
             for j in range(width):
-                component[i, j] = source[i, j] - (step * source[i, column]) * (step * source[j, column])
+                component[i, j] = source[i, j] - (step * source[i, column]) * (
+                    step * source[j, column]
+                )
 
 
 @kernel
@@ -149,6 +151,8 @@ def advance(
     if seen % _TRIAL == 2 * _ENOUGH:
         for size in range(2, len(merits) + 1):
             if merits[size - 1] < merits[size - 2] + _PRICE:
-                _split(of_size(components, size - 1), of_size(components, size), int(seen // _TRIAL))
+                _split(
+                    of_size(components, size - 1), of_size(components, size), int(seen // _TRIAL)
+                )
                 merits[size - 1] = merits[size - 2]
     return signal

@@ -91,13 +91,17 @@ def _step(sums: Sums, bucket: Ints, turns: Ints, patience: int, model: _Model) -
             errors[s] = error
             if own[s, _ERRORS] >= _SETTLED and own[s, _VARIANCE] > 0:
                 error /= np.sqrt(own[s, _ERROR] + doubt + _RIDGE * own[s, _VARIANCE])
-                own[s, _SMOOTHED] += (min(max(error, -_CLIP), _CLIP) - own[s, _SMOOTHED]) / _SMOOTHING
+                own[s, _SMOOTHED] += (
+                    min(max(error, -_CLIP), _CLIP) - own[s, _SMOOTHED]
+                ) / _SMOOTHING
                 broken += abs(error) > _BROKEN or abs(own[s, _SMOOTHED]) > _BROKEN / 2
                 if own[s, _ERROR] < (1 - _EXPLAINED) * own[s, _VARIANCE]:
                     raw[0, t, s], raw[1, t, s] = abs(error), abs(own[s, _SMOOTHED])
         if readings:
             waits = broken > _NOTICEABLE * members
-            counts[_BROKEN_FOR] = min(max(counts[_BROKEN_FOR] + (1 if waits else -1), 0), 2 * patience)
+            counts[_BROKEN_FOR] = min(
+                max(counts[_BROKEN_FOR] + (1 if waits else -1), 0), 2 * patience
+            )
             if not waits or counts[_BROKEN_FOR] >= patience:
                 _learn(sums.members[t], sums.sums[t], errors, bucket, turns, model)
     return raw
@@ -124,7 +128,9 @@ def _learn(
             cross[s, b] = (1 - rate) * (cross[s, b] + rate * away * apart[b])
         if not np.isnan(errors[s]):
             own[s, _ERRORS] += 1
-            own[s, _ERROR] += (errors[s] ** 2 - own[s, _ERROR]) / min(own[s, _ERRORS] / 4 + 1, _MEMORY)
+            own[s, _ERROR] += (errors[s] ** 2 - own[s, _ERROR]) / min(
+                own[s, _ERRORS] / 4 + 1, _MEMORY
+            )
         due = counts[_SEEN] >= _SETTLED and counts[_SEEN] % _REFIT_EVERY == turns[s]
         if due and own[s, _VARIANCE] > 0 and bucket[s] != NO_BUCKET:
             _fit(s, bucket[s], model)

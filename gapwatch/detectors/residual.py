@@ -8,9 +8,9 @@ from pydantic import Field
 from gapwatch.arrays import Floats, kernel
 from gapwatch.bank import per_sensor
 from gapwatch.block import Block, Context
-from gapwatch.detectors.base import Detector, Signals
+from gapwatch.detectors.base import BAND_WIDTH, Detector, Signals
 from gapwatch.detectors.scale import Scale
-from gapwatch.fillers.base import BAND_WIDTH, Band
+from gapwatch.fillers.base import Band
 from gapwatch.options import Options
 
 _CLIP = 3  # standard deviations: a spike is not a drift
@@ -54,5 +54,7 @@ def _average(errors: Floats, scales: Floats, means: Floats) -> Floats:
                 continue
             for v, scale in enumerate(scales):
                 means[s, v] += (min(max(errors[t, s], -_CLIP), _CLIP) - means[s, v]) / scale
-                raw[v, t, s] = abs(means[s, v] * np.sqrt(2 * scale - 1) if scale > 1 else errors[t, s])
+                raw[v, t, s] = abs(
+                    means[s, v] * np.sqrt(2 * scale - 1) if scale > 1 else errors[t, s]
+                )
     return raw

@@ -43,7 +43,9 @@ class RiverOptions(Options):
                 _advance(model, np.sin(i + np.arange(self.window)))
             river_state.load(river_state.dump([model]))
         except Exception as error:  # river raises whatever its arithmetic happens to
-            raise InputError(f"river's {self.detector} cannot be used like this: {error!r}") from None
+            raise InputError(
+                f"river's {self.detector} cannot be used like this: {error!r}"
+            ) from None
         return self
 
     def build(self, seed: int) -> Any:

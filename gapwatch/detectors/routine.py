@@ -27,7 +27,12 @@ _MOVE_DAYS = 14  # by then no day from before a move is left
 _BUSY = 4  # times the usual swing: what exceeds this at the same time each day is routine
 _MEMORY = 1000  # readings
 _LOW, _HIGH, _MEAN = range(3)
-_DAY, _ROW, _COUNTS, _RUN, _SEEN, _DISTANCE, _SWING, _AWAY_FOR, _MOVE, _MOVED = 0, 1, 2, *range(4, 11)
+_DAY, _ROW, _COUNTS, _RUN, _SEEN, _DISTANCE, _SWING, _AWAY_FOR, _MOVE, _MOVED = (
+    0,
+    1,
+    2,
+    *range(4, 11),
+)
 
 
 class Routine(Bank):
@@ -132,14 +137,18 @@ def _compare(
             high = past[near, row, high_field] if past[near, row, high_field] > high else high
         apart = value - (low + high) / 2
         distance = min(abs(apart), abs(apart - move)) - (high - low) / 2
-        second_offset = offset if distance < nearest else apart if distance < second else second_offset
+        second_offset = (
+            offset if distance < nearest else apart if distance < second else second_offset
+        )
         offset = apart if distance < nearest else offset
         nearest, second = min(nearest, distance), min(second, max(nearest, distance))
         widest, second_widest = max(widest, high - low), max(second_widest, min(widest, high - low))
         known += 1
     if known < 2 or np.isnan(value):
         return np.nan, np.nan, second_widest if known >= 2 else np.nan
-    return (nearest, offset, second_widest) if known == 2 else (second, second_offset, second_widest)
+    return (
+        (nearest, offset, second_widest) if known == 2 else (second, second_offset, second_widest)
+    )
 
 
 @inline_kernel

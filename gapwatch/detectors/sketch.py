@@ -11,8 +11,9 @@ import numpy as np
 from gapwatch.arrays import Floats, Ints, kernel
 from gapwatch.bank import Bank, per_group, per_sensor
 from gapwatch.block import Block
+from gapwatch.detectors.base import BAND_WIDTH
 from gapwatch.detectors.standard import Standard
-from gapwatch.fillers.base import BAND_WIDTH, Band
+from gapwatch.fillers.base import Band
 
 BUCKETS = 16
 NO_BUCKET = -1

@@ -31,7 +31,9 @@ class Standard(Bank):
     def convert(self, values: Floats) -> Floats:
         """Other values in the same units. Meaningful only for fixed sensors that are ready."""
         unit = np.maximum(self.state[:, _DEVIATION], 1e-100)
-        return np.clip((values - self.scale.origin - self.state[:, _MEAN]) / unit, -_LARGEST, _LARGEST)
+        return np.clip(
+            (values - self.scale.origin - self.state[:, _MEAN]) / unit, -_LARGEST, _LARGEST
+        )
 
 
 @kernel
