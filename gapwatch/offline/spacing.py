@@ -12,6 +12,7 @@ from gapwatch.readings.columns import Readings
 _STEPS = 256  # for each sensor: enough for a steady median under heavy jitter
 _MOST_READINGS = 2**20
 _BEAT_SHARE = 0.2  # of the steps: so many alike are the beat, even if most span a gap
+_BEATS = (1.15, 4.2)  # in the median: fewer is jitter, and more is a sensor that sends in bursts
 
 
 def infer_bin(batches: Iterable[Readings], wanted: Bools) -> int | None:
@@ -26,11 +27,11 @@ def infer_bin(batches: Iterable[Readings], wanted: Bools) -> int | None:
 
 
 def usual_step(steps: Ints) -> float:
-    """The median, or a regular beat of which the median is a small multiple."""
+    """The median, or a regular beat that gaps have hidden from it."""
     steps = np.sort(steps)
     median, beat = (float(steps[int((len(steps) - 1) * share)]) for share in (0.5, _BEAT_SHARE))
     on_beat = np.mean(np.abs(steps - beat) <= 0.05 * beat) >= _BEAT_SHARE
-    return beat if on_beat and 1.9 <= median / beat <= 4.2 else median
+    return beat if on_beat and _BEATS[0] <= median / beat <= _BEATS[1] else median
 
 
 def round_spacing(spacing: float) -> int:

@@ -34,6 +34,7 @@ from gapwatch.readings.words import WORDS
 __all__ = ["CAUSES", "Cause", "Decoded", "Decoder", "Messages", "Unavailable"]
 
 CAUSES: tuple[Cause, ...] = get_args(Cause)
+_NAME_ROOM = 16  # a long tag is repeated in the name of every field, so names outgrow a message
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
@@ -64,7 +65,18 @@ class _Batch:
         self.values: list[float] = []
         self.rejects: list[tuple[int, Cause, str]] = []
         self.skipped = 0
+        self.room = 0  # characters left for the names in the current message
         self.formats: Counter[str] = Counter()
+
+    def add(self, message: int, sensor: str, time: int, value: float) -> None:
+        self.room -= len(sensor)
+        if self.room < 0:
+            reason = f"the sensors' names come to over {_NAME_ROOM} times limits.message_bytes"
+            raise Unusable("too_large", reason)
+        self.origin.append(message)
+        self.sensors.append(sensor)
+        self.times.append(time)
+        self.values.append(value)
 
     def reject(self, message: int, problem: Unusable) -> None:
         if not self.rejects or self.rejects[-1][0] != message:
@@ -142,12 +154,15 @@ class Decoder:
                 raise Unusable("too_large", reason)
             name, points = self._formats.read(data, record)
             batch.formats[name] += 1
+            batch.room = _NAME_ROOM * self._largest
             for point in points:
                 try:
                     if isinstance(point, Unusable):
                         raise point
                     self._take_point(point, record, at, batch)
                 except Unusable as problem:
+                    if batch.room < 0:
+                        raise
                     batch.reject(at, problem)
         except Unusable as problem:
             batch.reject(at, problem)
@@ -163,10 +178,7 @@ class Decoder:
             elif value == value:  # NaN is no reading
                 if time is None:
                     time = _stamp(record.stamp) if point.time is None else self._time(point.time)
-                batch.sensors.append(self._name(point, name, record))
-                batch.origin.append(at)
-                batch.times.append(time)
-                batch.values.append(value)
+                batch.add(at, self._name(point, name, record), time, value)
 
     def _name(self, point: Point, field: str, record: Record) -> str:
         name = point.series

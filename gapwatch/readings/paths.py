@@ -2,7 +2,10 @@
 
 from typing import Any
 
+from gapwatch.readings.payloads.base import Unusable
+
 ABSENT: Any = object()
+_LONGEST_PATH = 1_024  # of an object or a list, which is copied for each value in it
 
 
 def follow(document: Any, path: str) -> Any:
@@ -25,6 +28,8 @@ def follow(document: Any, path: str) -> Any:
 
 def leaves(document: dict[str, Any] | list[Any], prefix: str = "") -> dict[str, Any]:
     """Every value that is neither an object nor a list, by its path."""
+    if len(prefix) > _LONGEST_PATH:
+        raise Unusable("too_large", f"a path is longer than {_LONGEST_PATH} characters")
     found = {}
     for key, value in document.items() if isinstance(document, dict) else enumerate(document):
         if isinstance(value, dict | list):

@@ -109,6 +109,13 @@ def test_size_and_nesting_are_limited():
     assert causes(decode(b"[" * 500_000)) == ["too_large"]
 
 
+def test_names_cannot_make_a_small_message_fill_the_memory():
+    fields = ",".join(f"f{n}=1" for n in range(300))
+    decoded = decode(f"{'m' * 2000} {fields}".encode(), message_bytes=5000)
+    assert (causes(decoded), len(decoded.readings)) == (["too_large"], 39)
+    assert causes(decode({"k" * 2000: [1] * 300}, key=b"a")) == ["too_large"]
+
+
 KEYS = """sensor time value name tags fields timestamp metrics labels ts values n v t bn bt bv vb
     Messages Payload Value Status Timestamp Body schema payload field items parameters scale a"""
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4)

@@ -22,8 +22,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
-# Western code pages differ in little that sensor names use but the degree sign.
+# In names that are otherwise ASCII, the degree sign is what tells code pages apart.
 _DEGREES = {b"\xb0C": "cp1252", b"\xf8C": "cp850", b"\xa1C": "mac-roman"}
+_DEGREES |= {b"\xa1\xe3C": "gbk", b"\x81\x8bC": "cp932"}
 _NOT_LATIN = re.compile(rb"[\x80-\xff]{4}")
 
 

@@ -28,7 +28,7 @@ LONG = "".join(f"{when},{name},{value}\n" for when, name, value in EXPECTED)
 SAVED = {
     **{
         encoding: CLEAN.encode(encoding)
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp850")
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp850", "gbk")
     },
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     **{f"ends {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n")},
