@@ -51,6 +51,11 @@ class CostOptions(AlarmOptions):
             raise InputError('a budget is the time between alarms, such as "1w"')
         return period
 
+    @property
+    def budget(self) -> int:
+        """`alarm_every` where it is in force, or 0."""
+        return 0 if self.threshold else self.alarm_every or 0
+
 
 def is_least(costs: Floats) -> Bools:
     """Where costs are at their minimum, give or take the rounding of their sums."""

@@ -47,20 +47,17 @@ class Thresholds(Bank):
         super().__init__()
         width, self._shared = context.grid.width, bool(context.group)
         self._stated = np.array([starting_threshold(rule, width) for rule in rules])
-        # In bins; 0 where there is no budget.
-        self._periods = np.array(
-            [0 if r.threshold else (r.alarm_every or 0) / width for r in rules]
-        )
+        self._periods = np.array([rule.budget / width for rule in rules])  # in bins
         limits = np.array([(rule.feedback.lowest, rule.feedback.highest) for rule in rules]).T
-        self._least = np.minimum(limits[0] / self._stated, 1)
-        self._most = np.maximum(limits[1] / self._stated, 1)
+        self._least = np.minimum(np.log(limits[0] / self._stated), 0)  # of the factor's log
+        self._most = np.maximum(np.log(limits[1] / self._stated), 0)
         # The factor's log; for a budget, the last scored bin and the calm that ends the alarm.
         self.state = per_group(1, 3) if self._shared else per_sensor(3)
         self.basis = per_sensor()  # the stated threshold under which the factor was found, or 0
 
     def current(self, rules: Ints) -> Floats:
         """(sensors,) given each sensor's rule."""
-        return self._stated[rules] * np.exp(self.state[:, _FACTOR])
+        return _moved(self._stated[rules], self.state[:, _FACTOR])
 
     def step(self, block: Block, effective: Floats) -> Floats:
         """The threshold in force in each cell, (bins, sensors), given the effective scores."""
@@ -73,14 +70,15 @@ class Thresholds(Bank):
         if self._shared:
             pressure = np.fmax.reduce(pressure, axis=1, keepdims=True)
             periods, least, most = periods.max()[None], least.max()[None], most.min()[None]
-        logs = _follow_budget(
-            block.bins, pressure, periods, np.log(least), np.log(most), self.state
-        )
-        return stated * np.exp(logs)
+        logs = _follow_budget(block.bins, pressure, periods, least, most, self.state)
+        return _moved(stated, logs)
 
     def limits(self, rule: int) -> tuple[float, float]:
         """How low and how high feedback may take a rule's threshold."""
-        return self._least[rule] * self._stated[rule], self._most[rule] * self._stated[rule]
+        lowest, highest = _moved(
+            self._stated[rule], np.array([self._least[rule], self._most[rule]])
+        )
+        return lowest, highest
 
     def move(self, row: int, rule: int, threshold: float) -> None:
         self.state[0 if self._shared else row, _FACTOR] = math.log(threshold / self._stated[rule])
@@ -94,12 +92,17 @@ class Thresholds(Bank):
             return 0
         factor, stated = self.state[:, _FACTOR], self._stated[rules]
         changed = (self.basis > 0) & (self.basis != stated)
-        least, most = np.log(self._least[rules]), np.log(self._most[rules])
+        least, most = self._least[rules], self._most[rules]
         if self._shared:
             changed, least, most = changed.any(), least.max(), most.min()
         before = factor.copy()
         factor[:], self.basis[:] = np.where(changed, 0, np.clip(factor, least, most)), stated
         return int((factor != before).sum())
+
+
+def _moved(stated: Floats, logs: Floats) -> Floats:
+    """Rounded, so that a threshold that was moved to 6.25 is published as that."""
+    return np.where(logs == 0, stated, np.round(stated * np.exp(logs), 9))
 
 
 @kernel

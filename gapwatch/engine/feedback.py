@@ -109,7 +109,7 @@ class Handling:
             history.kind[row, slot] = verdict
             before, after = self._move(lane, row, upwards=verdict == FALSE)
             if after == before:
-                self._say(f"{name!r}: {what}; the threshold stays at {before:.3g}")
+                self._say(f"{name!r}: {what}; no allowed step from {before:.3g} costs less")
             else:
                 change = ThresholdChange(name, self._now, before, after, action, self._noted(what))
                 self._output.thresholds.append(change)

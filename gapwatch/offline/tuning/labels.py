@@ -10,10 +10,12 @@ import polars as pl
 from gapwatch.arrays import Ints
 from gapwatch.calendar import DAY, NEVER, from_local
 from gapwatch.errors import InputError
+from gapwatch.offline.source import job_for
 from gapwatch.options import parse_duration
-from gapwatch.readings.files import dates, delimited, parquet, workbook
+from gapwatch.readings.files import dates
 from gapwatch.readings.files.job import Job, some
 from gapwatch.readings.files.moments import Moments
+from gapwatch.readings.files.reader import opened
 from gapwatch.readings.files.sheet import Cells, Sheet, trimmed
 from gapwatch.readings.files.text import Text
 from gapwatch.readings.files.vocabulary import plain
@@ -35,40 +37,20 @@ class Label(NamedTuple):
 
 def read_labels(path: Path, settings: Settings) -> list[Label]:
     """Of the flags that describe the readings, only the time zone and the date order apply."""
-    try:
-        # A bad row can pass for a header, so one is searched for only if line 1 is none.
-        for header_line in (1, None):
-            job = _job(settings, header_line)
-            if "start" in map(plain, (sheet := _open(path, job)).header):
-                break
+    job, order = job_for(settings), settings.input.file.date_order
+    # A bad row can pass for a header, so one is searched for only if line 1 is none.
+    job.options = InputOptions(file=FileOptions(date_order=order, header_line=1))
+    with opened(path, job) as sheet:
+        if isinstance(sheet, Text) or "start" in map(plain, sheet.header) or not path.is_file():
+            return _labels(sheet, job)
+    job.options = InputOptions(file=FileOptions(date_order=order))
+    with opened(path, job) as sheet:
         return _labels(sheet, job)
-    except OSError as error:
-        raise InputError(f"cannot read the labels {path}: {error.strerror or error}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def _job(settings: Settings, header_line: int | None) -> Job:
-    file = FileOptions(date_order=settings.input.file.date_order, header_line=header_line)
-    limits = settings.limits
-    sizes = limits.message_bytes, limits.nesting, limits.name_length
-    return Job(InputOptions(file=file), settings.timezone, *sizes)
-
-
-def _open(path: Path, job: Job) -> Sheet:
-    if path.exists() and not path.is_file():
-        raise InputError("labels must be in a plain file")
-    with path.open("rb") as file:
-        start = file.read(8)
-    for kind in (parquet, workbook):
-        if start.startswith(kind.MAGIC):
-            return kind.open_sheet(path, job)
-    if not (text := Text(path, job)).head:
-        raise InputError("the file is empty; it needs at least the header sensor,start,end")
-    return delimited.open_sheet(text, job)
-
-
-def _labels(sheet: Sheet, job: Job) -> list[Label]:
+def _labels(sheet: Sheet | Text, job: Job) -> list[Label]:
+    if isinstance(sheet, Text):
+        raise InputError("labels are a table with the columns sensor,start,end, such as a CSV file")
     header = [plain(name) for name in sheet.header]
     if lacking := [name for name in _NEEDED if name not in header]:
         found = some(sheet.header) if any(header) else "no header"

@@ -92,8 +92,7 @@ def _account(books: Books, choice: Choice, split: int) -> list[str]:
 
 def _thresholds(traces: Sequence[Trace], choice: Choice) -> list[str]:
     def row(title: str, trace: Trace, option: int) -> list[str]:
-        budget = trace.rule.alarm_every and not trace.rule.threshold
-        before = "budget" if budget else figure(threshold_of(trace, AS_GIVEN))
+        before = "budget" if trace.rule.budget else figure(threshold_of(trace, AS_GIVEN))
         return [title, before, before if option == AS_GIVEN else figure(CANDIDATES[option])]
 
     rules = [row(_title(p, traces), traces[p.traces[0]], p.option) for p in choice.pools]

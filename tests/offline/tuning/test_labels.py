@@ -64,6 +64,7 @@ def test_a_header_alone_means_that_nothing_happened(read):
     ("text", "message"),
     [
         ("", "empty"),
+        ('{"sensor": "a", "start": 1}', "labels are a table"),
         ("sensor,from,end\na,2026-03-13 10:00,2026-03-13 11:00", "no 'start' in 'sensor', 'from'"),
         ("a,2026-03-13 10:00,2026-03-13 11:00", "no header"),
         ("sensor,start,end\na,2026-03-13 10:00,", "line 2: the end is empty"),

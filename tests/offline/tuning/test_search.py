@@ -1,0 +1,194 @@
+"""The search against real replays, whose cost is counted here in the slow and obvious way."""
+
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pytest
+
+from gapwatch.alarms.costs import CANDIDATES
+from gapwatch.alarms.hysteresis import firings
+from gapwatch.alarms.thresholds import starting_threshold
+from gapwatch.calendar import DAY, MINUTE
+from gapwatch.engine import Engine
+from gapwatch.offline.replay import outputs
+from gapwatch.offline.source import Source
+from gapwatch.offline.tuning.incidents import match
+from gapwatch.offline.tuning.labels import Label
+from gapwatch.offline.tuning.ledger import AS_GIVEN, keep_books
+from gapwatch.offline.tuning.search import as_given, search
+from gapwatch.offline.tuning.traces import Trace, record
+from gapwatch.offline.tuning.tuned import tuned_table
+from gapwatch.readings.columns import Readings
+from gapwatch.settings import Settings
+from gapwatch.settings.rules import Matcher, Rule
+from tests.blocks import MONDAY, wave
+
+BIN = 5 * MINUTE
+
+
+def plant(names, seed, bins=1_500):
+    """Spikes and bumps of all sizes, about half of which are labelled."""
+    rng, labels = np.random.default_rng(seed), []
+    values = wave(bins, len(names), seed=seed)
+    for s, name in enumerate(names):
+        for at in range(500 + 7 * s, bins - 20, 90):
+            real, length = rng.random() < 0.5, rng.integers(1, 6)
+            values[at : at + length, s] += rng.uniform(3, 14 if real else 9) * rng.choice([-1, 1])
+            if real:
+                start = MONDAY + at * BIN
+                labels.append(Label(0, name, start, start + 8 * BIN, start + BIN))
+    values[rng.random(values.shape) < 0.02] = np.nan
+    times = np.repeat(MONDAY + np.arange(bins) * BIN, len(names))
+    return Readings.of(names * bins, times, values.ravel()), labels
+
+
+def replayed(readings, labels, table):
+    """Cost, caught, missed, late and false alarms."""
+    source = Source.of(readings, Settings(**table))
+    rules, find = source.settings.rules, Matcher(source.settings.rules).find
+    members = {name: rules[find(name)].group or name for name in readings.names}
+    costs = {members[name]: rules[find(name)].costs for name in reversed(readings.names)}
+    alarms = [a for o in outputs(source) for a in o.alarms if a.kind == "anomaly"]
+    fired = [alarm for alarm in alarms if alarm.state == "firing"]
+    useful, cost, missed, late = set(), 0, 0, 0
+    for _, sensor, start, end, deadline in labels:
+        mine = {members[n] for n in members if n == sensor or fnmatchcase(n, sensor)}
+        inside = [a for a in fired if a.sensor in mine and a.time > start and a.time - BIN <= end]
+        useful.update(inside)
+        if not inside:
+            missed, cost = missed + 1, cost + max(costs[name].missed for name in mine)
+        elif min(alarm.time for alarm in inside) > deadline:
+            late, cost = late + 1, cost + max(costs[name].late for name in mine)
+    false = [costs[alarm.sensor].false_alarm for alarm in fired if alarm not in useful]
+    return cost + sum(false), len(labels) - missed, missed, late, len(false)
+
+
+def tuned(readings, labels, table):
+    source = Source.of(readings, Settings(**table))
+    traces = record(Engine(source.settings), source)
+    ledger = keep_books(traces, match(labels, traces)[0], np.zeros(len(traces), int)).whole
+    choice = search(ledger)
+    return ledger, choice.options, tuned_table(source.settings, traces, choice)
+
+
+@pytest.mark.parametrize(
+    ("seed", "names", "table"),
+    [
+        (0, ["a"], {"costs": {"false_alarm": 1, "missed": 10, "late": 3}}),
+        (1, ["a"], {"costs": {"false_alarm": 5, "missed": 1, "late": 0}, "min_duration": "10m"}),
+        (2, ["a", "b"], {"direction": "up", "sensors": [{"match": "*", "group": "g"}]}),
+    ],
+)
+def test_the_search_finds_what_brute_force_over_replays_finds(seed, names, table):
+    readings, labels = plant(names, seed)
+    ledger, options, written = tuned(readings, labels, table)
+    costs = []
+    for option in (*range(0, 1_300, 60), options[0]):
+        real = replayed(readings, labels, table | {"threshold": CANDIDATES[option]})
+        assert ledger.tally(np.array([option])) == real
+        costs.append(real[0])
+    assert len(set(costs)) > 3
+    assert replayed(readings, labels, written)[0] == min(costs)
+
+
+RULES = {
+    "costs": {"missed": 4},
+    "sensors": [
+        {"match": "pump.flow", "group": "pump", "threshold": 7},
+        {"match": "pump.*", "group": "pump", "threshold": 3.333},
+        {"match": "T*", "costs": {"false_alarm": 3}, "min_deviation": 4},
+        {"match": "tank", "alarm_every": "1d", "maintenance": [{"start": "02:00", "end": "06:00"}]},
+    ],
+}
+NAMES = ["pump.flow", "pump.temp", "T [C]", "T C", "T*", "tank", "x", "y"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_reported_cost_is_that_of_replaying_the_output_and_is_never_worse(seed):
+    readings, labels = plant(NAMES, seed)
+    labels = [label for label in labels if not label.sensor.startswith("T")]
+    labels += [Label(0, "[xyT]*", MONDAY + n * DAY, MONDAY + n * DAY + 40 * BIN) for n in (2, 3, 4)]
+    ledger, options, written = tuned(readings, labels, RULES)
+    before, after = ledger.tally(as_given(ledger)), ledger.tally(options)
+    assert before == replayed(readings, labels, RULES)
+    assert after == replayed(readings, labels, written)
+    assert after.cost < before.cost
+
+
+def test_a_sensor_that_was_forgotten_starts_without_its_open_alarm():
+    values = np.tile(wave(700)[:, 0], 2)
+    values[[699, 1_300]] += 30
+    times = MONDAY + np.arange(1_400) * BIN + 40 * DAY * (np.arange(1_400) >= 700)
+    readings = Readings.of(["a"] * 1_400, times, values)
+    ledger, _, _ = tuned(readings, [], {})
+    for option in (0, 200, 400):
+        real = replayed(readings, [], {"threshold": CANDIDATES[option]})
+        assert ledger.tally(np.array([option])) == real
+
+
+def invented(rng, name="a", incidents=8, gain=1.0, bins=3_000, **keys):
+    """Calibrated scores with outliers among them, and incidents that score higher on the whole."""
+    scores = -np.log10(rng.random(bins))
+    scores[rng.integers(0, bins, 12)] = gain * rng.uniform(3, 8, 12)
+    places = rng.choice(np.arange(50, bins - 50, 60), incidents, replace=False)
+    scores[places + rng.integers(0, 4, incidents)] = gain * rng.uniform(4, 12, incidents)
+    numbers, rule = np.arange(bins), Rule(match="*", bin="5m", **keys)
+    fresh, fired = numbers == 0, firings(numbers, scores, starting_threshold(rule, BIN))
+    labels = [Label(0, name, at * BIN, (at + 4) * BIN, (at + 2) * BIN) for at in places]
+    return Trace(name, (name,), rule, 0, rule.lasting(BIN), numbers, scores, fresh, fired), labels
+
+
+def ledger_of(*made):
+    traces, labels = [trace for trace, _ in made], [label for _, own in made for label in own]
+    return keep_books(traces, match(labels, traces)[0], np.zeros(len(traces), int)).whole
+
+
+def test_shortcuts_leave_the_alarms_of_every_threshold_as_they_are():
+    trace, _ = invented(np.random.default_rng(0), min_duration="10m")
+    trace.scores[:] = np.round(np.convolve(trace.scores, [0.7, 0.7, 0.7], "same"), 2)  # with ties
+    for run, fired in trace.alarms(CANDIDATES[:1_000]):
+        for threshold in CANDIDATES[run]:
+            assert fired.tolist() == firings(trace.bins, trace.scores, threshold, 2).tolist()
+
+
+@pytest.mark.parametrize(("key", "count"), [("missed", "missed"), ("false_alarm", "false_alarms")])
+def test_a_dearer_mistake_is_never_made_more_often(key, count):
+    fell = 0
+    for seed in range(12):
+        counts = []
+        for price in (0, 0.3, 1, 4, 30, 1_000):
+            rng, costs = np.random.default_rng(seed), {key: price, "late": seed}
+            ledger = ledger_of(
+                invented(rng, incidents=(0, 1, 2, 8)[seed % 4], bins=800, costs=costs)
+            )
+            tally = ledger.tally(search(ledger).options)
+            assert tally.cost <= ledger.tally(as_given(ledger)).cost
+            counts.append(getattr(tally, count))
+        assert counts == sorted(counts, reverse=True)
+        fell += counts[0] > counts[-1]
+    assert fell >= 6
+
+
+@pytest.mark.parametrize(("missed", "moves"), [(1, True), (100, False)])
+def test_without_incidents_false_alarms_are_cleared_only_if_misses_are_cheap(missed, moves):
+    ledger = ledger_of(invented(np.random.default_rng(0), incidents=0, costs={"missed": missed}))
+    assert (CANDIDATES[search(ledger).options[0]] > 7) == moves
+
+
+def test_a_sensor_with_few_labels_borrows_from_its_rule_and_one_with_many_does_not():
+    rng, keys = np.random.default_rng(0), {"threshold": 5, "costs": {"missed": 50}}
+    usual = [invented(rng, f"s{n}", **keys) for n in range(6)]
+    bare, loud = invented(rng, "bare", 0, **keys), invented(rng, "loud", 30, 3, **keys)
+    ledger = ledger_of(bare, loud, *usual)
+    choice = search(ledger)
+    rule, (borrowed, own) = CANDIDATES[choice.pools[0].option], CANDIDATES[choice.options[:2]]
+    assert borrowed < 6 < bare[0].scores.max()
+    assert own > 1.5 * rule
+    for n in range(len(ledger.traces)):
+        assert ledger.tally(choice.options, [n]).cost <= ledger.tally(as_given(ledger), [n]).cost
+
+
+def test_a_threshold_that_nothing_beats_is_left_as_given():
+    trace, _ = invented(np.random.default_rng(0), threshold=0.001)
+    ledger = ledger_of((trace, [Label(0, "a", 0, 0)]))
+    assert search(ledger).options.tolist() == [AS_GIVEN]
