@@ -244,6 +244,14 @@ class Site:
         specs = dict.fromkeys(self.places(topic), OffsetSpec.LATEST)
         return {at: found.offset for at, found in self.admin.list_partition_offsets(specs).items()}
 
+    def retention(self, name):
+        """Of one of gapwatch's topics, in milliseconds."""
+        from kafka.admin import ConfigResource
+
+        topic = f"{self.name}.{name}"
+        found = self.admin.describe_configs([ConfigResource("topic", topic)])
+        return int(found["topic"][topic]["retention.ms"]["value"])
+
     def committed(self):
         from kafka.errors import KafkaError
 

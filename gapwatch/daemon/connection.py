@@ -24,7 +24,7 @@ class Connection:
         worker: str,
         stack: ExitStack,
     ) -> None:
-        self.admin, self.topics, self._kafka = admin, topics, kafka
+        self.admin, self.topics, self.kafka = admin, topics, kafka
         self.leaving = False  # whether closing gives up the seat in the group
         self._transactional = kafka.delivery == "exactly-once"
         inputs = sorted({name for name in kafka.topics if name in topics})
@@ -51,15 +51,20 @@ class Connection:
     def places(self, topic: str) -> list[Place]:
         return [Place(topic, number) for number in range(self.topics[topic].partitions)]
 
+    def bounds(self, place: Place) -> tuple[int, int]:
+        return self.admin.offsets([place], "start")[place], self.admin.offsets([place], "end")[
+            place
+        ]
+
     def journal_end(self, place: Place, known: Checkpoint | None, exact: bool) -> tuple[Place, int]:
         """The journal partition of `place`, and how far to read: to `known`, if that is `exact`."""
-        places = self.places(self._kafka.topic("journal"))
+        places = self.places(self.kafka.topic("journal"))
         where = places[(known.journal_partition if known else place.partition) % len(places)]
         end = self.admin.offsets([where], "end")[where]
         return where, min(end, known.journal_offset) if known and exact else end
 
     def read_journal(self, place: Place, where: Place, start: int, end: int) -> list[Entry]:
-        key = journal.journal_key(self._kafka.group_id, place)
+        key = journal.journal_key(self.kafka.group_id, place)
         start = max(start, self.admin.offsets([where], "start")[where])
         return journal.decode(
             value
@@ -73,7 +78,8 @@ class Connection:
         if self._transactional:
             self._publisher.begin()
         for each in letters:
-            self._publisher.send(*each)
+            if each.values:
+                self._publisher.send(*each)
         return self._publisher.flush()
 
     def commit(self, commits: Mapping[Place, Commit]) -> bool:

@@ -16,6 +16,11 @@ from gapwatch.readings.messages import Decoded, Decoder, Messages
 from gapwatch.settings import Settings
 
 
+def make_decoder(settings: Settings) -> Decoder:
+    limits = settings.limits
+    return Decoder(settings.input, settings.timezone, limits.message_bytes, limits.nesting)
+
+
 class Inlet:
     """It keeps no state. `rekey.merge.Merge` takes its place behind the re-keying step."""
 
@@ -27,10 +32,7 @@ class Inlet:
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        limits = settings.limits
-        self._decoder = Decoder(
-            settings.input, settings.timezone, limits.message_bytes, limits.nesting
-        )
+        self._decoder = make_decoder(settings)
 
     def decode(self, records: Records, batch: Batch) -> Decoded:
         """Raises `Unavailable`, having done nothing, while a schema registry is away."""

@@ -7,7 +7,7 @@ from itertools import product
 from gapwatch.alarms.feedback import Feedback
 from gapwatch.calendar import SECOND
 from gapwatch.daemon.batch import Batch
-from gapwatch.daemon.client.seam import Away, Commit, Place
+from gapwatch.daemon.client.seam import Away, Commit, Place, patient
 from gapwatch.daemon.connection import Connection
 from gapwatch.daemon.feedback import hear
 from gapwatch.daemon.inbox import BATCH_RECORDS
@@ -34,6 +34,10 @@ log = logging.getLogger(__name__)
 
 class Rearranged(Away):
     """A topic has been created, replaced or given more partitions."""
+
+
+class Overrun(Away):
+    """A batch that cannot be split took longer than a transaction may."""
 
 
 class Loop:
@@ -165,15 +169,14 @@ class Loop:
 
     @property
     def _tick_every(self) -> float:
-        shortest = min(rule.bin for rule in self._around.setups.settings.rules)
-        return max(_TURN, min(_SURVEY_EVERY, shortest / SECOND))
+        return max(_TURN, min(_SURVEY_EVERY, self._around.setups.shortest_bin / SECOND))
 
     def _survey(self) -> None:
         """Ask where the partitions end. Only a fresh answer can show that one is idle."""
         link, kafka, now = self._link, self._around.kafka, time.monotonic()
         if now - self._inspected >= _INSPECT_EVERY:
             self._inspected, self._unannounced = now, set(self._tasks)
-            found = link.admin.describe([*kafka.topics, *own_topics(kafka)])
+            found = patient(link.admin.describe)([*kafka.topics, *own_topics(kafka)])
             for name in found.keys() | link.topics.keys():
                 if (
                     name not in found
@@ -244,14 +247,15 @@ class Loop:
 
     def _commit(self, batches: dict[Place, Batch], started: float) -> None:
         """The one place where outputs, journal and offsets leave the worker, all or none."""
-        health = self._around.health
+        health, link, began = self._around.health, self._link, time.monotonic()
         try:
-            ends = self._link.send(
-                [each for b in batches.values() for each in b.letters if each.values]
-            )
-            done = self._link.commit({place: self._tasks[place].commit(ends) for place in batches})
+            ends = link.send([each for batch in batches.values() for each in batch.letters])
+            done = link.commit({place: self._tasks[place].commit(ends) for place in batches})
         except Away:
             health.commits.labels("failed").inc()
+            size, late = sum(batch.size for batch in batches.values()), time.monotonic() - began
+            if size > BUDGET and late * SECOND > link.kafka.transaction_timeout:
+                raise Overrun(f"{size:,} records did not fit in one transaction") from None
             raise
         health.commits.labels("done" if done else "retried").inc()
         if done:

@@ -81,7 +81,7 @@ def plan_replay(
     place: Place, commit: Commit | None, link: Connection, around: Surroundings
 ) -> Replay:
     """Raises `OSError` while the store is away."""
-    first, end = (link.admin.offsets([place], which)[place] for which in ("start", "end"))
+    first, end = link.bounds(place)
     commit = commit if commit and commit.offset <= end else None
     committed = Checkpoint.of(commit) if commit else None
     offset = commit.offset if commit else first
@@ -120,7 +120,9 @@ def plan_replay(
     cursors = [base.cursor if base else {}, *(e.offsets for e in entries if isinstance(e, Cursor))]
     exact = bool(base and committed) and not (lost_input or lost_entries)
     goal = _check_count(place, goal, link, around)
-    return Replay(state, base, start, goal, inputs, paused[-1], published, cursors[-1], exact)
+    return Replay(
+        state, base, max(start, first), goal, inputs, paused[-1], published, cursors[-1], exact
+    )
 
 
 def _restore(
@@ -165,7 +167,7 @@ def _report(
         log.info(
             "%s: restored the snapshot at offset %d; replaying to %d", place, start, goal.offset
         )
-    elif start < goal.offset:
+    elif (goal.entries and goal.offset) or start < goal.offset:
         source = "rebuild"
         text = (
             "%s: no usable snapshot in %s; rebuilding from what the topic retains, offsets %d to %d"

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from gapwatch.daemon.archive import Archive
+from gapwatch.daemon.inlet import make_decoder
 from gapwatch.daemon.journal import Setup
 from gapwatch.engine import Engine
 from gapwatch.settings import Settings, read_model_files
@@ -30,8 +31,10 @@ class Setups:
         """If the settings are refused, nothing has changed."""
         files = read_model_files(settings)
         Engine(settings, files)
+        make_decoder(settings)
         digests = {path: sha256(content).hexdigest() for path, content in files.items()}
         self.settings, self._files = settings, files
+        self.shortest_bin = min(rule.bin for rule in settings.rules)
         self.current = Setup(_deciding(settings), digests)
         try:
             for path, content in files.items():
@@ -49,7 +52,7 @@ class Setups:
             for path, digest in setup.models.items()
         }
         table = dict(setup.settings)
-        if registry := getattr(self.settings.input, "registry", None):
+        if registry := self.settings.input.registry:
             table["input"] = table.get("input", {}) | {"registry": registry}
         return Settings.model_validate(table), files
 
@@ -57,5 +60,5 @@ class Setups:
 def _deciding(settings: Settings) -> dict[str, Any]:
     keys = {*EngineSettings.model_fields, "input"}
     table = {key: value for key, value in settings.table().items() if key in keys}
-    table.get("input", {}).pop("registry", None)  # it may hold secrets
+    table.get("input", {}).pop("registry", None)  # it holds secrets
     return table

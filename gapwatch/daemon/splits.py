@@ -26,7 +26,8 @@ class _Claim(msgspec.Struct):
 class _Names:
     def __init__(self) -> None:
         self.signature: object = None  # changes when the sensors do
-        self.hashes: dict[str, int] = {}
+        self.names: set[str] = set()
+        self.by_hash: dict[int, str] = {}
         self.split: set[str] = set()
 
 
@@ -47,11 +48,11 @@ class Splits:
         if signature != mine.signature:
             names = {f"group {lane.rule.group}" for lane in lanes if lane.rule.group}
             names.update(f"sensor {name}" for lane in lanes for name in lane.roster.names)
-            new = {name: _hash(name) for name in names - mine.hashes.keys()}
-            mine.hashes = {name: mine.hashes[name] for name in names - new.keys()} | new
-            mine.signature, mine.split = signature, mine.split & names
+            new = {_hash(name): name for name in names - mine.names}
+            mine.by_hash = {h: name for h, name in mine.by_hash.items() if name in names} | new
+            mine.signature, mine.names, mine.split = signature, names, mine.split & names
             self._around.health.split.labels(str(place)).set(len(mine.split))
-            hashes = np.fromiter(new.values(), "<u8", len(new))
+            hashes = np.fromiter(new, "<u8", len(new))
             for at in range(0, len(hashes), _PER_RECORD):
                 claim = _Claim(str(place), hashes[at : at + _PER_RECORD].tobytes())
                 values.append(msgspec.msgpack.encode(claim))
@@ -63,11 +64,8 @@ class Splits:
                 claim = msgspec.msgpack.decode(value, type=_Claim)
                 hashes = set(np.frombuffer(claim.hashes, "<u8").tolist())
                 for place, mine in self._held.items():
-                    if str(place) != claim.partition and not hashes.isdisjoint(
-                        mine.hashes.values()
-                    ):
-                        both = {name for name, each in mine.hashes.items() if each in hashes}
-                        self._report(place, claim.partition, both)
+                    if str(place) != claim.partition and (both := mine.by_hash.keys() & hashes):
+                        self._report(place, claim.partition, {mine.by_hash[h] for h in both})
 
     def _report(self, place: Place, other: str, names: set[str]) -> None:
         split = self._held[place].split

@@ -39,12 +39,12 @@ class State:
         return self.engine.apply(Feedback.decode(entry.message.encode()))
 
     def _configure(self, setup: Setup) -> Output:
-        if setup == self.setup:
-            return Output()
-        settings, files = self._setups.resolve(setup)
-        output = self.engine.reconfigure(settings, files)
-        self.inlet.configure(settings)
-        self.setup = setup
+        output = Output()
+        if setup != self.setup:
+            settings, files = self._setups.resolve(setup)
+            output = self.engine.reconfigure(settings, files)
+            self.inlet.configure(settings)
+        self.setup = setup  # even an equal one, as the very same object is quick to compare
         return output
 
     def export(self) -> dict[str, Array]:

@@ -5,12 +5,13 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
+from gapwatch.calendar import MINUTE, format_duration
 from gapwatch.daemon.client import choose_client
 from gapwatch.daemon.client.seam import Admin, Away, Fenced, Refused, Topic
 from gapwatch.daemon.connection import Connection
 from gapwatch.daemon.identity import Identity
 from gapwatch.daemon.logs import configure_logging
-from gapwatch.daemon.loop import Loop, Rearranged
+from gapwatch.daemon.loop import Loop, Overrun, Rearranged
 from gapwatch.daemon.monitor import Monitor
 from gapwatch.daemon.signals import Signals
 from gapwatch.daemon.store import try_writing
@@ -21,6 +22,7 @@ from gapwatch.errors import InputError
 from gapwatch.settings import Settings
 
 _RECONNECT_AFTER = 1.0  # seconds
+_LONGEST_TRANSACTION = 15 * MINUTE  # that a broker allows unless it is told otherwise
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +66,8 @@ class _Worker:
                     self._connect_and_work(stack)
             except Rearranged as change:
                 log.info("%s; joining the group anew", change)
+            except Overrun as error:
+                self._allow_more_time(error)
             except Refused as error:
                 if not self._has_worked:
                     raise InputError(f"Kafka at {self._kafka.bootstrap_servers}: {error}") from None
@@ -71,6 +75,12 @@ class _Worker:
             except Away as error:
                 self._wait(error)
         self._around.archive.close()
+
+    def _allow_more_time(self, error: Overrun) -> None:
+        timeout = self._kafka.transaction_timeout
+        timeout = max(timeout, min(4 * timeout, _LONGEST_TRANSACTION))
+        self._kafka = self._kafka.model_copy(update={"transaction_timeout": timeout})
+        log.warning("%s; trying again with a timeout of %s", error, format_duration(timeout))
 
     def _wait(self, error: Exception) -> None:
         reason = f"waiting for Kafka at {self._kafka.bootstrap_servers}: {error}"

@@ -25,6 +25,7 @@ from gapwatch.daemon.client.seam import (
     Records,
     Refused,
     Topic,
+    patient,
 )
 from gapwatch.settings.kafka import Kafka
 
@@ -167,6 +168,7 @@ class _Admin(_Link):
         entries = self._answer(future, ["TOPIC_AUTHORIZATION_FAILED"]) or {}
         return {key: entry.value for key, entry in entries.items()}
 
+    @patient
     def offsets(
         self, places: Collection[Place], which: Literal["start", "stable", "end"]
     ) -> dict[Place, int]:
@@ -180,6 +182,7 @@ class _Admin(_Link):
         )
         return {_place(at): self._answer(future).offset for at, future in futures.items()}
 
+    @patient
     def commits(self) -> dict[Place, Commit]:
         group = library.ConsumerGroupTopicPartitions(self._kafka.group_id)
         (future,) = self.handle.list_consumer_group_offsets([group]).values()

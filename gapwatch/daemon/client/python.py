@@ -31,6 +31,7 @@ from gapwatch.daemon.client.seam import (
     Records,
     Refused,
     Topic,
+    patient,
 )
 from gapwatch.errors import unknown
 from gapwatch.settings.kafka import Kafka
@@ -212,6 +213,7 @@ class _Admin(_Link):
         answer = self._within(PATIENCE, lambda: self.handle.describe_configs(wanted, False, "all"))
         return {key: entry["value"] for key, entry in answer["topic"][name].items()}
 
+    @patient
     def offsets(
         self, places: Collection[Place], which: Literal["start", "stable", "end"]
     ) -> dict[Place, int]:
@@ -221,6 +223,7 @@ class _Admin(_Link):
         answer = self._within(PATIENCE, lambda: self.handle.list_partition_offsets(specs, level))
         return {Place(*at): found.offset for at, found in answer.items()}
 
+    @patient
     def commits(self) -> dict[Place, Commit]:
         group = self._kafka.group_id
         return _commits(

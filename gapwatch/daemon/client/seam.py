@@ -1,13 +1,19 @@
 """What the daemon asks of a Kafka client library. Its errors all become the three below."""
 
-from collections.abc import Collection, Mapping, Sequence
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Protocol
+from functools import wraps
+from typing import Any, Literal, NamedTuple, ParamSpec, Protocol, TypeVar
 
 from gapwatch.errors import InputError
 
 LARGEST_RECORD = 900_000  # bytes: a broker takes 1 MB unless it is told otherwise
 PATIENCE = 15.0  # seconds to wait for the answer to a request
+_ELECTION = 5.0  # seconds in which a cluster finds a new leader or coordinator
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class Away(Exception):
@@ -20,6 +26,23 @@ class Fenced(Away):
 
 class Refused(InputError):
     """The cluster does not take these credentials or settings."""
+
+
+def patient(call: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Asks again for a while, so that one broker's restart does not cost the whole connection."""
+
+    @wraps(call)
+    def calling(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        deadline = time.monotonic() + _ELECTION
+        while True:
+            try:
+                return call(*arguments, **keywords)
+            except Away:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
+
+    return calling
 
 
 class Place(NamedTuple):

@@ -49,13 +49,15 @@ class Forwarder:
         self, place: Place, commit: Commit | None, link: Connection, around: Surroundings
     ) -> None:
         self.place, self._link, self._around = place, link, around
-        self.inbox = Inbox(commit.offset if commit else link.admin.offsets([place], "start")[place])
+        first, end = link.bounds(place)
+        self.inbox = Inbox(commit.offset if commit and first <= commit.offset <= end else first)
         self.batch: Batch | None = None
         self.live = True
         self._targets = link.topics[around.kafka.topic("rekeyed")].partitions
         self._votes = Watermark()
         self._votes.raise_to(_note(commit).mark)
         self._lead: deque[tuple[int, int]] = deque()  # the watermark and size of recent batches
+        self._ahead = 0  # readings in those
         self._lagging, self._waiting = True, False
         self._asked, self._reported = 0.0, time.monotonic()
         self._configure()
@@ -121,6 +123,7 @@ class Forwarder:
         self._votes.advance(seeds, times, self._settings.backlog_wait)
         if len(rows):
             self._lead.append((self._votes.time, len(rows)))
+            self._ahead += len(rows)
         rows = rows[np.argsort(rows["time"], kind="stable")]
         return names, rows, targets[rows["sensor"]]
 
@@ -135,7 +138,7 @@ class Forwarder:
             layout=self._link.layout,
             sources=len(self._link.inputs),
             mark=self._votes.time if last else NEVER,
-            drained=drained and last,
+            drained=drained,
             lagging=self._lagging,
             names=[name[:longest] for name in names[used]],
             data=packed.tobytes(),
@@ -143,19 +146,19 @@ class Forwarder:
         if len(value := msgspec.msgpack.encode(parcel)) <= LARGEST_RECORD or len(rows) == 1:
             yield value
         else:
-            yield from self._pack(names, rows[: len(rows) // 2], drained, last=False)
-            yield from self._pack(names, rows[len(rows) // 2 :], drained, last)
+            yield from self._pack(names, rows[: len(rows) // 2], False, last=False)
+            yield from self._pack(names, rows[len(rows) // 2 :], False, last)
 
     def _too_far_ahead(self) -> bool:
-        if sum(size for _, size in self._lead) <= _LEAD:
+        if self._ahead <= _LEAD:
             return False
         if time.monotonic() - self._asked > _ASK_EVERY:
             commits, self._asked = self._link.admin.commits(), time.monotonic()
             notes = [_note(commits.get(at)) for at in self._link.inputs if at != self.place]
             slowest = min((note.mark for note in notes if note.lagging), default=-NEVER)
             while self._lead and self._lead[0][0] <= slowest:
-                self._lead.popleft()
-        return sum(size for _, size in self._lead) > _LEAD
+                self._ahead -= self._lead.popleft()[1]
+        return self._ahead > _LEAD
 
     def commit(self, ends: Mapping[Place, int]) -> Commit:
         note = _Note(self._votes.time, self._lagging)
