@@ -1,5 +1,6 @@
 """The `gapwatch` command. Each subcommand has a file, which imports its work only when it runs."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -45,8 +46,12 @@ def _options(
 
 
 def main() -> None:
+    # Importing numba makes many objects and no garbage: collect rarely, and not at the exit.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="gapwatch")
     except InputError as error:
         print(f"gapwatch: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()

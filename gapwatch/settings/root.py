@@ -1,17 +1,19 @@
 """All settings together, and where they come from: a file, then the environment, then flags."""
 
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, ValidationError
-from pydantic_settings import EnvSettingsSource, SettingsError
 
 from gapwatch.errors import InputError
 from gapwatch.readings.options import InputOptions
 from gapwatch.settings.engine import EngineSettings
 from gapwatch.settings.kafka import DeliverySettings
 from gapwatch.settings.monitoring import MonitoringSettings
+
+_PREFIX = "GAPWATCH_"
 
 
 class Settings(EngineSettings, DeliverySettings, MonitoringSettings):
@@ -50,10 +52,14 @@ def read_model_files(settings: EngineSettings) -> dict[str, bytes]:
 
 
 def _environment() -> dict[str, Any]:
+    if not any(name.upper().startswith(_PREFIX) for name in os.environ):
+        return {}
+    from pydantic_settings import EnvSettingsSource, SettingsError
+
     model: Any = Settings  # a plain model, so that only loading reads the environment
     try:
         return EnvSettingsSource(
-            model, case_sensitive=False, env_prefix="GAPWATCH_", env_nested_delimiter="__"
+            model, case_sensitive=False, env_prefix=_PREFIX, env_nested_delimiter="__"
         )()
     except SettingsError as error:
         raise InputError(f"bad GAPWATCH_ variable (write lists as JSON): {error}") from None
