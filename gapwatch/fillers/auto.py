@@ -17,7 +17,7 @@ from gapwatch.fillers.pointwise import Spreads
 from gapwatch.fillers.solo import Parts
 from gapwatch.options import Options
 
-_RANK = 12
+_RANK = 10
 
 
 class Crowd(Bank):

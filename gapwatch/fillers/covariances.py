@@ -14,11 +14,11 @@ from gapwatch.fillers.kalman import LEVEL, NOISES, WHITE, variogram
 REFIT = 32  # bins
 _LAGS = 7  # lag j is 2**j bins
 _KEPT = 2 ** (_LAGS - 1) + 1
-_MEMORY = 2000  # bins
+_MEMORY = 2500  # bins
 _SKIPPED = 8  # a member's first readings, in which nothing yet tells an outlier
 _LEAST_CHANGES = 12  # before a member is modelled with the others
 _WILD = 8.0  # mean absolute changes
-_SHRINKAGE = 0.6  # of correlations, times sqrt(members / bins), which is their sampling error
+_SHRINKAGE = 0.45  # of correlations, times sqrt(members / bins), which is their sampling error
 _LEAST_NOISE = 1e-4  # of the smallest change's variance
 
 

@@ -21,7 +21,8 @@ DAY, REST, WEEK, RECENT, OTHER = range(CYCLES)
 MOST_SLOTS = (288, 144, 168, 96, 96)
 _FIRST_SLOT = tuple(sum(MOST_SLOTS[:cycle]) for cycle in range(CYCLES))
 _LEAST_RATE = (0.1, 0.1, 0.15, 0.35, 0.2)  # a slot averages its visits until it forgets this fast
-_WILD = 5.5  # mean absolute errors
+_WILD = 6.0  # mean absolute errors
+_SCALE_MEMORY = 500  # visits, or two cycles if that is more
 _LEVEL_CYCLES = 2.0  # a quicker level would take over part of the shape
 _LEANING = 0.75  # with this share of recent errors well to one side, the level has moved
 _LARGEST = 1e37  # slots are float32
@@ -123,7 +124,9 @@ def _close(shapes: Record, cycle: int, visit: Record) -> None:
     if visits and (again or not wild):
         visit.visits += 1
         usual = min(abs(error), _WILD * visit.scale) if settled and visit.scale else abs(error)
-        visit.scale += (usual - visit.scale) / min(visit.visits, max(2 * place.slots, 100))
+        visit.scale += (usual - visit.scale) / min(
+            visit.visits, max(2 * place.slots, _SCALE_MEMORY)
+        )
     level = shapes.levels[1 if cycle == OTHER else 0]
     if visits and cycle not in (WEEK, RECENT) and (settled or not wild):
         _follow(level, error, visit.scale, place.slots)

@@ -124,9 +124,11 @@ def _prior(shape: Shape, shared: _Shared, now: int) -> Floats:
     clock, history = shared.clock, shared.history
     for step in range(max(clock[_BIN], now - len(history)) + 1, now + 1):
         for k in range(shape.rank):
-            factor = 0.0
+            factor = total = 0.0
             for i, lag in enumerate(shape.lags):
                 factor += shared.lagged[k, -1, i] * history[(step - lag) % len(history), k]
+                total += shared.lagged[k, -1, i]
+            factor /= max(total, 1.0)  # or it would grow through an outage
             history[step % len(history), k] = min(max(factor, -_LARGEST_FACTOR), _LARGEST_FACTOR)
     clock[_BLANK] = min(clock[_BLANK] + now - clock[_BIN], len(history))
     clock[_BIN] = now

@@ -19,11 +19,12 @@ from gapwatch.fillers.estimator import Estimate, stretches
 from gapwatch.fillers.gaps import Hindsight, add_revision
 from gapwatch.fillers.kalman import DECAY, LEVEL, NOISES, STATES, TREND, WHITE
 from gapwatch.fillers.matrices import add_scaled, dot, invert, leave_out
-from gapwatch.fillers.solo import STORM_RATE, WILD, Parts
+from gapwatch.fillers.solo import WILD, Parts
 
 MOST_MEMBERS = 100  # the cost of a bin grows with the cube of this
 SMOOTHED = 48  # bins
 _STORMIEST = 4.0  # when most members are surprised at once, each may be this much wilder
+_STORM_RATE = 0.02  # of a member's mean square error in spreads, which heavy tails make large
 _STARTED, _STORM, _DOUBTED, _JUMPED = range(4)
 _FILL, _PULL = range(2)
 
@@ -235,7 +236,7 @@ def _gate(guards: Floats, between: Floats, inverse: Floats, errors: Floats) -> N
         for s in range(members):
             if inverse[s, s] > 0:
                 size = abs(dot(inverse[s], errors)) / math.sqrt(inverse[s, s])
-                size /= max(1.25 * guards[s, _STORM], 1.0)
+                size /= math.sqrt(max(guards[s, _STORM], 1.0))
                 if size > wildest:
                     worst, wildest = s, size
         if worst < 0:
@@ -247,9 +248,9 @@ def _gate(guards: Floats, between: Floats, inverse: Floats, errors: Floats) -> N
 def _review(state: _State, s: int, rest: float, error: float, spread: float, used: bool) -> None:
     """Start a member, or move its level if its wild reading is a step, as `solo` does."""
     guard, members = state.guards[s], len(state.guards)
-    if spread > 0 and (used or guard[_DOUBTED]):
-        size = min(abs(error) / spread, WILD * max(guard[_STORM], 1.0), 100.0)
-        guard[_STORM] += STORM_RATE * (size - guard[_STORM])
+    if spread > 0:
+        size = min((error / spread) ** 2, WILD**2 * max(guard[_STORM], 1.0), 1e4)
+        guard[_STORM] += _STORM_RATE * (size - guard[_STORM])
     undone = abs(error + guard[_JUMPED]) < abs(guard[_JUMPED]) / 4
     if used:
         guard[_DOUBTED] = 0.0

@@ -22,7 +22,7 @@ WILD = 6.0  # standard deviations; such a reading is believed only if the next o
 _ABSURD = 1000.0  # standard deviations; a cycle must see such a step twice to learn it
 _REFIT = 16  # readings
 _YOUTH = 48  # readings, within which a model that began on an outlier starts again
-STORM_RATE = 0.1
+_STORM_RATE = 0.1
 
 _SENSOR = record(
     readings="i8",
@@ -206,7 +206,7 @@ def _filter(
     wild = abs(error) > limit
     if variance and (own.doubted or not wild):
         size = min(abs(error), limit) / math.sqrt(variance)
-        own.storm += STORM_RATE * (min(size, 100.0) - own.storm)
+        own.storm += _STORM_RATE * (min(size, 100.0) - own.storm)
         own.calm = own.calm + 1 if 0 < size < 0.05 else 0
     # A second wild reading like the first is a step, and so is one that undoes the last step.
     step = 0 < error / own.doubted < 4 or abs(error + own.jumped) < abs(own.jumped) / 4
