@@ -1,7 +1,7 @@
 """How badly a trained autoencoder rebuilds the newest window, of one sensor or of a group.
 
-Each sensor's error is the root mean square over its readings in the window, as a multiple of its
-error on held-out data. A group's signal is that of its worst member.
+Each sensor's error is the root mean square over its readings in the window, as a multiple of the
+error that was usual for it in training. A group's signal is that of its worst member.
 """
 
 import numpy as np
@@ -18,6 +18,7 @@ from gapwatch.networks.file import ModelFile, ModelOptions
 from gapwatch.networks.scaling import Scaling
 
 _CHUNK = 2**16  # inputs that pass through the network at once, which bounds the scratch
+_FLOOR = 0.35  # of the usual error: windows overlap, so a short past understates how errors vary
 _BLAMED = 0.5  # of a window's worst error: the oddity begins with the first bin that is this bad
 
 
@@ -54,10 +55,11 @@ class Autoencoder(Detector):
             windows[present] = (raw - median[cells][:, None]) / iqr[cells][:, None]
             errors = self._network.errors(windows.swapaxes(1, 2)) / self._usual
             error[cells], onset[cells] = root_mean_square(errors)[present], _onset(errors)[present]
+        floor = np.full(error.shape, _FLOOR)
         if not self._members:
-            return Signals(np.where(np.isnan(iqr), np.nan, error)[None], onset=onset)
+            return Signals(np.where(np.isnan(iqr), np.nan, error)[None], None, onset, floor)
         joint = np.fmax.reduce(error, axis=1, keepdims=True).repeat(self.size, axis=1)
-        return Signals(joint[None], np.nan_to_num(error) ** 2, onset)
+        return Signals(joint[None], np.nan_to_num(error) ** 2, onset, floor)
 
     def _windows_due(self, block: Block) -> tuple[Ints, Ints]:
         """Each window's row in the block, and its columns: -1 for a member yet to be seen."""

@@ -20,6 +20,8 @@ from gapwatch.offline.training.loop import Cells, Schedule, fit, masked_mean, th
 from gapwatch.offline.training.windows import holes, windows_ending
 
 _HIDDEN = 0.05  # of the inputs, so that a gap is nothing new to the network
+_USUAL = 0.95  # quantile of a sensor's errors: unlike their mean, it allows for an erratic sensor
+_JUDGED = 2**22  # inputs at most from which that is taken
 _LEAST_ERROR = 0.01  # IQRs: a sensor that is rebuilt exactly must not alarm at its last digit
 _WILDEST = 1e6  # IQRs: keeps the loss within float32
 _STRETCHES = 8  # of the training part
@@ -83,10 +85,12 @@ def train(data: Dataset, recipe: Recipe, random: np.random.Generator) -> ModelFi
     fit(module, examples, cells, recipe, random)
 
     file = data.file("autoencoder", Design, recipe, module.arrays() | {"adrift": adrift})
-    held_out = windows(thinned(cells.validation, 4 * SAMPLES))
-    errors = root_mean_square(Network(file, columns.shape[1]).errors(held_out))
-    usual = np.maximum(errors.mean(axis=0), _LEAST_ERROR)
-    samples = np.quantile((errors / usual).max(axis=1), np.linspace(0, 1, SAMPLES))
+    network = Network(file, columns.shape[1])
+    most = min(4 * SAMPLES, _JUDGED // (recipe.window * columns.shape[1]) + 1)
+    fitted, held_out = (root_mean_square(network.errors(windows(thinned(c, most)))) for c in cells)
+    usual = np.maximum(*(np.quantile(errors, _USUAL, axis=0) for errors in (fitted, held_out)))
+    usual = usual.clip(_LEAST_ERROR)
+    samples = np.quantile((held_out / usual).max(axis=1), np.linspace(0, 1, SAMPLES))
     file.arrays.update(usual=usual, samples=random.permutation(samples)[None])
     return file
 

@@ -28,7 +28,7 @@ Examples = Callable[[Ints, np.random.Generator], Sequence[Array]]
 
 
 class Schedule(Options):
-    epochs: int = Field(default=30, ge=1)
+    epochs: int = Field(default=20, ge=1)
     patience: int = Field(default=4, ge=1)
     learning_rate: float = Field(default=0.003, gt=0, le=1)
 
