@@ -16,12 +16,12 @@ from gapwatch.calendar import HOUR, Grid
 from gapwatch.detectors.base import Detector, Signals, patience
 
 WARM = 64  # signals before the first verdict
-LARGEST_EXCESS = 100.0
 
 _STRETCHES = 32
 _LONGEST = 128  # readings in a stretch. They start at 2 and double, so 4,096 are remembered
 _SHORT = 4 * HOUR  # shorter stretches are alike, and half as many of them will do
 _MEAN_MEMORY = 1000  # readings
+_BOLDNESS = 1 / 32  # excess for each signal seen: a short past cannot vouch for a far tail
 _HIGH = 1.5  # excess
 _LASTING = 16  # high readings make a fault, from which nothing is learned until it is accepted
 _SEEN, _MEAN, _PEAK, _LARGEST, _FILLED, _LENGTH, _COUNT, _HIGH_FOR = range(8)
@@ -69,7 +69,7 @@ def _step(
                 peak, high_for = state[s, v, _PEAK], state[s, v, _HIGH_FOR]
                 if seen >= WARM:
                     unit = max(peak - mean, floor[v, t, s], 1e-9 * abs(mean), 1e-300)
-                    excess[v, t, s] = min(max(signal - mean, 0) / unit, LARGEST_EXCESS)
+                    excess[v, t, s] = min(max(signal - mean, 0) / unit, 4 + seen * _BOLDNESS)
                     high_for += 1 if excess[v, t, s] > _HIGH else -4
                     state[s, v, _HIGH_FOR] = min(max(high_for, 0), 2 * patience)
                     if _LASTING < high_for < patience:

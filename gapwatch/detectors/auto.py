@@ -35,13 +35,14 @@ class Auto(Detector):
     def step(self, block: Block, band: Band) -> Signals:
         footing = self.scale.step(block)
         raw = np.full((len(self.views), *block.values.shape), np.nan)
-        self.jump.step(block.values, band, footing, raw[0])
+        habit = self.jump.step(block, band, footing, raw[0])
         self.patterns.step(footing, raw[1:_ROUTINE])
-        busy = self.routine.step(block, footing, raw[_ROUTINE:_SHIFT])
+        settling = self.routine.step(block, footing, raw[_ROUTINE:_SHIFT])
+        raw[2:_ROUTINE, settling] = np.nan  # every pattern is new at a new level
         self.shift.step(footing, raw[_SHIFT])
-        floor = np.broadcast_to(footing.floor + busy, raw.shape)
+        floor = np.zeros(raw.shape)  # the relation's signals are in standard deviations
+        floor[:_RELATION] = np.maximum(footing.floor, habit)
+        floor[_ROUTINE:_SHIFT] = footing.floor
         if self.relation:
             raw[_RELATION:] = self.relation.step(block, band).raw
-            floor = floor.copy()
-            floor[_RELATION:] = 0  # those are in standard deviations
         return Signals(raw, floor=floor)

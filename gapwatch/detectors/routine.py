@@ -7,10 +7,10 @@ either way counts as the same time.
 
 import numpy as np
 
-from gapwatch.arrays import Floats, Ints, inline_kernel, kernel
+from gapwatch.arrays import Bools, Floats, Ints, inline_kernel, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
-from gapwatch.calendar import SATURDAY, Grid
+from gapwatch.calendar import NEVER, SATURDAY, Grid
 from gapwatch.detectors.base import patience
 from gapwatch.detectors.scale import BREAK, Footing
 
@@ -19,37 +19,37 @@ VIEWS = (
     "the latest of a run that is unlike this time of day",
 )
 
-_SLOTS = 48
+SLOTS = 48
 _WORKDAYS, _DAYS_OFF = 7, 4  # kept, with today
 _RUNNING = 24  # readings in the running mean
 _AWAY = 3  # times the usual distance of the running mean: the level has moved
 _MOVE_DAYS = 14  # by then no day from before a move is left
-_BUSY = 4  # times the usual swing: what exceeds this at the same time each day is routine
 _MEMORY = 1000  # readings
 _LOW, _HIGH, _MEAN = range(3)
-_DAY, _ROW, _COUNTS, _RUN, _SEEN, _DISTANCE, _SWING, _AWAY_FOR, _MOVE, _MOVED = (
-    0,
-    1,
-    2,
-    *range(4, 11),
-)
+# Times are in slots since 1970.
+_NOW, _TODAY, _WORKED, _RESTED, _RUN, _SEEN, _DISTANCE, _SWING, _AWAY_FOR, _MOVE, _MOVED = range(11)
+
+
+def slots(block: Block) -> Ints:
+    """The half hour of the day in which each bin starts."""
+    return (block.seasons.time_of_day * SLOTS + 1e-9).astype(np.int64)
 
 
 class Routine(Bank):
     def __init__(self, grid: Grid) -> None:
         super().__init__()
         self._patience = patience(grid)
-        self.days = per_sensor(_SLOTS, _WORKDAYS + _DAYS_OFF, 3, dtype=np.float32, fill=np.nan)
+        self.days = per_sensor(SLOTS, _WORKDAYS + _DAYS_OFF, 3, dtype=np.float32, fill=np.nan)
         self.recent = per_sensor(_RUNNING, dtype=np.float32)  # a ring
-        self.state = per_sensor(11)
+        self.state = per_sensor(11, fill=(NEVER, *[0] * 10))
 
-    def step(self, block: Block, footing: Footing, raw: Floats) -> Floats:
+    def step(self, block: Block, footing: Footing, raw: Floats) -> Bools:
         """Writes the distances into `raw`, (views, bins, sensors).
 
-        Returns how much more the sensor swings at each time of day than it does otherwise.
+        Returns where a sensor is in its first day at a newly accepted level.
         """
-        day, time_of_day, weekday = block.seasons
-        when = np.stack([day, (time_of_day * _SLOTS + 1e-9).astype(int), weekday >= SATURDAY], 1)
+        day, _, weekday = block.seasons
+        when = np.stack([day, slots(block), weekday >= SATURDAY], 1)
         state = (self.days, self.recent, self.state)
         return _step(footing.centred, footing.missed, when, self._patience, *state, raw)
 
@@ -64,43 +64,69 @@ def _step(
     recent: Floats,
     states: Floats,
     raw: Floats,
-) -> Floats:
-    busy = np.zeros(values.shape)
+) -> Bools:
+    settling, ranges = np.zeros(values.shape, np.bool_), np.empty((_WORKDAYS, 4))
     for s in range(values.shape[1]):
         past, ring, state = days[s], recent[s], states[s]
+        known, gathered = 0, -1
         for t in range(values.shape[0]):
             value, day, slot, off = values[t, s], when[t, 0], when[t, 1], when[t, 2]
             if np.isnan(value):
                 continue
-            first, count = (_WORKDAYS, _DAYS_OFF) if off else (0, _WORKDAYS)
-            if day != state[_DAY]:
-                state[_DAY], state[_ROW] = day, first + state[_COUNTS + off] % count
-                state[_COUNTS + off] += 1
-                _forget(past, int(state[_ROW]))
-                if day > state[_MOVED] + _MOVE_DAYS:
-                    state[_MOVE] = 0
-            today = int(state[_ROW])
+            if day != state[_NOW] // SLOTS:
+                _begin_day(day, off, past, state)
+            today = int(state[_TODAY])
+            if gathered != day * SLOTS + slot:
+                gathered = day * SLOTS + slot
+                known = _gather(past, slot, off, today, ranges)
             mean = _running_mean(value, missed[t, s] == BREAK, ring, state)
-            rows = first, first + count, today
-            raw[0, t, s], _, swing = _compare(value, state[_MOVE], past, slot, rows, _LOW, _HIGH)
-            raw[1, t, s], move, _ = _compare(mean, state[_MOVE], past, slot, rows, _MEAN, _MEAN)
-            if not np.isnan(raw[1, t, s]):
-                _follow(max(raw[1, t, s], 0), swing, move, patience, state)
-            if not np.isnan(swing) and state[_SEEN]:
-                busy[t, s] = max(swing - _BUSY * state[_SWING], 0)
+            if known >= 2:
+                raw[0, t, s] = _compare(value, state[_MOVE], ranges, known, 0)[0]
+            if known >= 2 and not np.isnan(mean):
+                raw[1, t, s], offset = _compare(mean, state[_MOVE], ranges, known, 2)
+                _follow(max(raw[1, t, s], 0), offset, ranges[0, 1] - ranges[0, 0], patience, state)
             if not past[slot, today, _LOW] <= value:
                 past[slot, today, _LOW] = value
             if not past[slot, today, _HIGH] >= value:
                 past[slot, today, _HIGH] = value
             past[slot, today, _MEAN] = mean
-    return busy
+            state[_NOW] = gathered
+            settling[t, s] = state[_MOVE] and gathered < state[_MOVED] + SLOTS
+    return settling
 
 
 @kernel
-def _forget(past: Floats, row: int) -> None:
-    for slot in range(_SLOTS):
-        for field in range(3):
-            past[slot, row, field] = np.nan
+def _begin_day(day: int, off: int, past: Floats, state: Floats) -> None:
+    """Today takes the place of the oldest day of its kind."""
+    today = int(_WORKDAYS + state[_RESTED] % _DAYS_OFF if off else state[_WORKED] % _WORKDAYS)
+    state[_TODAY] = today
+    state[_RESTED if off else _WORKED] += 1
+    for slot in range(SLOTS):
+        past[slot, today, _LOW] = past[slot, today, _HIGH] = past[slot, today, _MEAN] = np.nan
+    if day > state[_MOVED] / SLOTS + _MOVE_DAYS:
+        state[_MOVE] = 0
+
+
+@kernel
+def _gather(past: Floats, slot: int, off: int, today: int, ranges: Floats) -> int:
+    """Writes each earlier day's range of readings, and of means, around a slot.
+
+    Returns how many days there are.
+    """
+    known = 0
+    for day in range(_WORKDAYS * off, _WORKDAYS + _DAYS_OFF * off):
+        if day == today or np.isnan(past[slot, day, _LOW]):
+            continue
+        low, high, least, most = np.inf, -np.inf, np.inf, -np.inf
+        for near in ((slot + SLOTS - 1) % SLOTS, slot, (slot + 1) % SLOTS):
+            if not np.isnan(past[near, day, _LOW]):
+                low, high = min(low, past[near, day, _LOW]), max(high, past[near, day, _HIGH])
+            if not np.isnan(past[near, day, _MEAN]):
+                least, most = min(least, past[near, day, _MEAN]), max(most, past[near, day, _MEAN])
+        ranges[known, 0], ranges[known, 1] = low, high
+        ranges[known, 2], ranges[known, 3] = (least, most) if least <= most else (low, high)
+        known += 1
+    return known
 
 
 @inline_kernel
@@ -114,51 +140,31 @@ def _running_mean(value: float, afresh: bool, ring: Floats, state: Floats) -> fl
 
 
 @kernel
-def _compare(
-    value: float,
-    move: float,
-    past: Floats,
-    slot: int,
-    rows: tuple[int, int, int],
-    low_field: int,
-    high_field: int,
-) -> tuple[float, float, float]:
-    """The distance to the second nearest day's range (negative inside it), the offset from the
-    middle of that range, and the second widest range. With only two days, the nearest counts."""
-    nearest = second = np.inf
-    offset = second_offset = widest = second_widest = 0.0
-    known = 0
-    for row in range(rows[0], rows[1]):
-        if row == rows[2] or np.isnan(past[slot, row, low_field]):
-            continue
-        low, high = past[slot, row, low_field], past[slot, row, high_field]
-        for near in (slot - 1 if slot else _SLOTS - 1, slot + 1 if slot < _SLOTS - 1 else 0):
-            low = past[near, row, low_field] if past[near, row, low_field] < low else low
-            high = past[near, row, high_field] if past[near, row, high_field] > high else high
-        apart = value - (low + high) / 2
-        distance = min(abs(apart), abs(apart - move)) - (high - low) / 2
-        second_offset = (
-            offset if distance < nearest else apart if distance < second else second_offset
-        )
-        offset = apart if distance < nearest else offset
-        nearest, second = min(nearest, distance), min(second, max(nearest, distance))
-        widest, second_widest = max(widest, high - low), max(second_widest, min(widest, high - low))
-        known += 1
-    if known < 2 or np.isnan(value):
-        return np.nan, np.nan, second_widest if known >= 2 else np.nan
-    return (
-        (nearest, offset, second_widest) if known == 2 else (second, second_offset, second_widest)
-    )
+def _compare(value: float, move: float, ranges: Floats, known: int, at: int) -> tuple[float, float]:
+    """The distance to the second nearest day's range, which is negative inside it, and the offset
+    from the middle of that range. Of only two days, the nearer counts."""
+    nearest = second = (np.inf, 0.0)
+    for day in range(known):
+        low, high = ranges[day, at], ranges[day, at + 1]
+        offset = value - (low + high) / 2
+        this = min(abs(offset), abs(offset - move)) - (high - low) / 2, offset
+        if this[0] < nearest[0]:
+            nearest, second = this, nearest
+        elif this[0] < second[0]:
+            second = this
+    return nearest if known == 2 else second
 
 
-@inline_kernel
-def _follow(distance: float, swing: float, move: float, patience: int, state: Floats) -> None:
+@kernel
+def _follow(distance: float, offset: float, swing: float, patience: int, state: Floats) -> None:
     """Once the level has stayed away for long enough, earlier days count at the new level too."""
     limit = _AWAY * state[_DISTANCE] + state[_SWING] / 8
     state[_AWAY_FOR] = state[_AWAY_FOR] + 1 if distance > limit else 0
     if state[_AWAY_FOR] >= patience:
-        state[_AWAY_FOR], state[_MOVE], state[_MOVED] = 0, move, state[_DAY]
+        state[_AWAY_FOR], state[_MOVE], state[_MOVED] = 0, offset, state[_NOW]
+    elif abs(offset - state[_MOVE]) < abs(offset):  # the new level is only roughly known
+        state[_MOVE] += np.sign(offset - state[_MOVE]) * min(distance, limit) / 8
     state[_SEEN] += 1
     rate = 1 / min(state[_SEEN], _MEMORY)
     state[_DISTANCE] += rate * (min(distance, limit) - state[_DISTANCE])
-    state[_SWING] += rate * (swing - state[_SWING])
+    state[_SWING] += rate * (min(swing, 4 * state[_SWING] or swing) - state[_SWING])
