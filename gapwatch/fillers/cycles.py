@@ -23,7 +23,7 @@ _FIRST_SLOT = tuple(sum(MOST_SLOTS[:cycle]) for cycle in range(CYCLES))
 _LEAST_RATE = (0.1, 0.1, 0.15, 0.35, 0.2)  # a slot averages its visits until it forgets this fast
 _WILD = 6.0  # mean absolute errors
 _SCALE_MEMORY = 500  # visits, or two cycles if that is more
-_LEVEL_CYCLES = 2.0  # a quicker level would take over part of the shape
+_LEVEL_CYCLES = 1.5  # a quicker level would take over part of the shape
 _LEANING = 0.75  # with this share of recent errors well to one side, the level has moved
 _LARGEST = 1e37  # slots are float32
 
@@ -100,7 +100,7 @@ def teach(shapes: Record, cycle: int, place: Record, error: float, suspect: bool
     visit = shapes.open[cycle]
     if visit.readings and visit.place.visit != place.visit:
         _close(shapes, cycle, visit)
-        _span(shapes, cycle, visit.place, place, error, suspect)
+        _span(shapes, cycle, place, error, suspect)
         visit.readings = 0
     if not visit.readings:
         visit.place, visit.total, visit.suspect, visit.borrowed = place, 0.0, False, False
@@ -169,17 +169,23 @@ def _follow(level: Record, error: float, scale: float, slots: int) -> None:
 
 
 @kernel
-def _span(
-    shapes: Record, cycle: int, old: Record, new: Record, error: float, suspect: bool
-) -> None:
-    """Draw a line across the slots that a gap skipped, where nothing better is known."""
-    skipped, first = new.visit - old.visit - 1, _FIRST_SLOT[cycle]
-    if cycle in (WEEK, RECENT) or not 0 < skipped < new.slots // 2:
+def _span(shapes: Record, cycle: int, new: Record, error: float, suspect: bool) -> None:
+    """Teach the slots that a gap skipped a line between the errors at its ends.
+
+    Otherwise each would lag behind its neighbours, and the shape would grow ragged.
+    """
+    visit, first = shapes.open[cycle], _FIRST_SLOT[cycle]
+    skipped, earlier = new.visit - visit.place.visit - 1, visit.total / visit.readings
+    if not 0 < skipped < new.slots:
         return
-    start = shapes.values[first + old.slot]
+    usual = not (suspect or visit.suspect) and max(abs(earlier), abs(error)) < _WILD * visit.scale
+    start = shapes.values[first + visit.place.slot]
     end = start if suspect else shapes.values[first + new.slot] + error
     for step in range(1, skipped + 1):
-        slot = first + (old.slot + step) % new.slots
-        if not shapes.marks[slot, 0]:
-            value = start + (end - start) * step / (skipped + 1)
-            shapes.values[slot] = min(max(value, -_LARGEST), _LARGEST)
+        slot, along = first + (visit.place.slot + step) % new.slots, step / (skipped + 1)
+        value = np.float64(shapes.values[slot])
+        if not shapes.marks[slot, 0] and cycle not in (WEEK, RECENT):
+            value = start + along * (end - start)
+        elif usual:
+            value += _LEAST_RATE[cycle] * (earlier + along * (error - earlier))
+        shapes.values[slot] = min(max(value, -_LARGEST), _LARGEST)

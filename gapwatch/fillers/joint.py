@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gapwatch.arrays import Floats, Ints, kernel
+from gapwatch.arrays import Bools, Floats, Ints, kernel
 from gapwatch.bank import Bank, per_group, per_pair, per_sensor
 from gapwatch.block import Block
 from gapwatch.calendar import NEVER
@@ -150,67 +150,71 @@ def _seen(states: Floats, members: int, s: int) -> float:
 
 @kernel
 def _update(state: _State, rest: Floats, slot: int, expected: Floats, spread: Floats) -> None:
-    members, mean, covariance = len(rest), state.mean, state.covariance
-    ties = np.zeros((members, len(mean)))  # of each reading with the states
-    between, inverse = np.empty((members, members)), np.zeros((members, members))
-    errors, used = np.zeros(members), np.zeros(members, np.bool_)
-    for s in range(members):
-        for k in range(TREND):
-            add_scaled(ties[s], 1.0, covariance[k * members + s])
-        for other in range(members):
-            between[s, other] = _seen(ties[s], members, other) + state.noises[s, other, WHITE]
-        used[s] = state.guards[s, _STARTED] and not np.isnan(rest[s])
-        errors[s] = rest[s] - _seen(mean, members, s) if used[s] else 0.0
-    for s in range(members):
-        for other in range(members):
-            inverse[s, other] = between[s, other] if used[s] and used[other] else 0.0
-    invert(inverse)
+    """Take a bin's readings, less their seasons, and estimate each from the others."""
+    members, mean = len(rest), state.mean
+    ties, between, inverse, errors = _compare(state, rest)
     _gate(state.guards, between, inverse, errors)
-
-    pulls, gains = np.empty(members), np.zeros(ties.shape)
+    pulls, used, gains = np.empty(members), np.empty(members, np.bool_), np.zeros(ties.shape)
     for s in range(members):
-        pulls[s] = dot(inverse[s], errors)
+        pulls[s], used[s] = dot(inverse[s], errors), inverse[s, s] > 0
     for s in range(members):
-        if inverse[s, s] > 0:
+        if used[s]:
             expected[s], spread[s] = rest[s] - pulls[s] / inverse[s, s], inverse[s, s] ** -0.5
-            _mix(gains[s], inverse[s], ties)
+            _mix(gains[s], 1.0, inverse[s], ties)
         elif state.guards[s, _STARTED]:
             weights = np.zeros(members)
-            _mix(weights, between[s], inverse)
+            _mix(weights, 1.0, between[s], inverse)
             expected[s] = _seen(mean, members, s) + dot(between[s], pulls)
             spread[s] = math.sqrt(max(between[s, s] - dot(weights, between[s]), 0.0))
-    for s in range(members):
-        if inverse[s, s] > 0:
-            add_scaled(mean, pulls[s], ties[s])
-    _shrink(covariance, ties, gains)
+            add_scaled(gains[s], 1.0, ties[s])
+            _mix(gains[s], -1.0, weights, ties)
+    _mix(mean, 1.0, pulls, ties)
+    _shrink(state.covariance, ties, gains, used)
 
     for s in range(members):
-        if not inverse[s, s] > 0:
-            for k in range(TREND):
-                add_scaled(gains[s], 1.0, covariance[k * members + s])
-        state.cells[s, slot, _PULL] = pulls[s] if inverse[s, s] > 0 else np.nan
+        state.cells[s, slot, _PULL] = pulls[s] if used[s] else np.nan
         for other in range(members):
             for k in range(STATES):
                 state.gains[s, other, slot, k] = gains[s, k * members + other]
-    for s in range(members):
         if not np.isnan(rest[s]) and state.noises[s, s, WHITE] > 0:
-            _review(state, s, rest[s], rest[s] - expected[s], spread[s], inverse[s, s] > 0)
+            _review(state, s, rest[s], rest[s] - expected[s], spread[s], used[s])
 
 
 @kernel
-def _mix(target: Floats, weights: Floats, rows: Floats) -> None:
+def _compare(state: _State, rest: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The readings' covariances with the states and with each other; then, for those that are
+    there, the inverse of the latter and their errors."""
+    members = len(rest)
+    ties, errors = np.zeros((members, len(state.mean))), np.zeros(members)
+    between, inverse = np.empty((members, members)), np.zeros((members, members))
+    for s in range(members):
+        for k in range(TREND):
+            add_scaled(ties[s], 1.0, state.covariance[k * members + s])
+        for other in range(members):
+            between[s, other] = _seen(ties[s], members, other) + state.noises[s, other, WHITE]
+            started = state.guards[s, _STARTED] and state.guards[other, _STARTED]
+            if started and not np.isnan(rest[s] + rest[other]):
+                inverse[s, other] = between[s, other]
+        if inverse[s, s]:
+            errors[s] = rest[s] - _seen(state.mean, members, s)
+    invert(inverse)
+    return ties, between, inverse, errors
+
+
+@kernel
+def _mix(target: Floats, sign: float, weights: Floats, rows: Floats) -> None:
     for i in range(len(weights)):
         if weights[i]:
-            add_scaled(target, weights[i], rows[i])
+            add_scaled(target, sign * weights[i], rows[i])
 
 
 @kernel
-def _shrink(covariance: Floats, ties: Floats, gains: Floats) -> None:
+def _shrink(covariance: Floats, ties: Floats, gains: Floats, used: Bools) -> None:
     """covariance -= gains.T @ ties. It is symmetric, so half is worked out and mirrored."""
     for i in range(len(covariance)):
         line = covariance[i, : i + 1]
         for s in range(len(ties)):
-            if gains[s, i]:
+            if used[s]:
                 add_scaled(line, -gains[s, i], ties[s])
         for j in range(i):
             covariance[j, i] = line[j]

@@ -11,6 +11,8 @@ import numpy as np
 from gapwatch.arrays import Bools, Floats, Ints
 
 _RIDGE = 1e-3
+_SITE_RANK, _ROUNDS = 2, 8  # products in the tensor form, and rounds of least squares for each
+_SHRINK = 0.1  # keeps a product small where few members tell of it
 _ALIKE = 0.8  # correlation
 
 
@@ -41,19 +43,23 @@ def by_features(
 
 
 def by_tensor(names: list[str], traits: Floats, known: Bools, separator: str) -> Floats:
-    """Each loading as a site's part times a quantity's, which is a CP decomposition."""
+    """A quantity's mean loadings, plus a few products of a site's number and a quantity's vector.
+
+    With the factors, that is a Tucker decomposition of the site x quantity x time tensor.
+    """
     sites, found, quantities = np.array([name.rpartition(separator) for name in names]).T
     site, quantity = (np.unique(part, return_inverse=True)[1] for part in (sites, quantities))
     weights, size = (known & (found != ""))[:, None] * 1.0, len(names)
-    loadings = traits[:, :-2] * weights
-    of_quantity = np.ones(loadings.shape)
-    for _ in range(8):
-        of_site = _ratio(site, loadings * of_quantity, of_quantity**2 * weights, size)[site]
-        usable = np.nan_to_num(of_site)
-        fitted = _ratio(quantity, loadings * usable, usable**2 * weights, size)[quantity]
-        of_quantity = np.nan_to_num(fitted)
-    units = _ratio(quantity, traits[:, -2:] * weights, weights, size)[quantity]
-    return np.where((found != "")[:, None], np.hstack([of_site * fitted, units]), np.nan)
+    result = _ratio(quantity, traits * weights, weights, size)[quantity]
+    for _ in range(_SITE_RANK):
+        rest = np.nan_to_num(traits - result)[:, :-2] * weights
+        amount, shape = np.sin(site + 1.0)[:, None], rest
+        for _ in range(_ROUNDS):
+            shape = _ratio(quantity, rest * amount, amount**2 * weights + _SHRINK, size)[quantity]
+            fit, norm = ((part * shape).sum(1, keepdims=True) for part in (rest, shape * weights))
+            amount = _ratio(site, fit, norm + _SHRINK * norm.mean() + 1e-12, size)[site]
+        result[:, :-2] += amount * shape
+    return np.where((found != "")[:, None], result, np.nan)
 
 
 def _ratio(keys: Ints, above: Floats, below: Floats, size: int) -> Floats:
