@@ -30,6 +30,18 @@ from gapwatch.readings.columns import Readings
 from gapwatch.settings import Settings
 
 GROUP = {"match": "*", "group": "all"}
+FILLERS = [  # name, options if it is trained, and whether it fills a group
+    ("memory-net", {}, False),
+    ("memory-net", {"strategy": "direct"}, False),
+    ("memory-net", {"strategy": "iterated"}, False),
+    ("bilstm", {}, False),
+    ("bilstm", {}, True),
+    ("bilstm", {"seasonal": False}, False),
+    ("bilstm", {"seasonal": False}, True),
+    ("seasonal", None, False),
+    ("auto", None, False),
+    ("auto", None, True),
+]
 SHARES = (0, 0.02, 0.05, 0.1, 0.2, 0.5)
 NORMAL_ROWS = 400  # of each skab run
 WARM_UP = 336  # bins before the test part
@@ -89,22 +101,14 @@ def fills(data: Path, models: Path) -> None:
         last, linear = np.nanmean(np.abs(simple - truth) / spread, axis=(1, 2))
 
         heading(f"`{corpus}`", "Options", "Group", "Live, over last value", "Revised, over linear")
-        for name, options, groups in [
-            ("memory-net", {}, [{}]),
-            ("memory-net", {"strategy": "direct"}, [{}]),
-            ("memory-net", {"strategy": "iterated"}, [{}]),
-            ("bilstm", {}, [{}, whole.groups]),
-            ("bilstm", {"seasonal": False}, [{}, whole.groups]),
-            ("seasonal", None, [{}]),
-            ("auto", None, [{}, whole.groups]),
-        ]:
+        for name, options, grouped in FILLERS:
             if options is not None:
                 file = trained(models, corpus, name, third, **options)
-            for group in groups:
-                both = estimates(name, file, replace(whole, groups=group), whole.values)
-                live, revised = np.nanmean(np.abs(np.array(both) - truth) / spread, axis=(1, 2))
-                spelled = "".join(f"`{k}={v}`".lower() for k, v in (options or {}).items())
-                row(f"`{name}`", spelled, "yes" if group else "no", live / last, revised / linear)
+            used = whole if grouped else replace(whole, groups={})
+            both = np.array(estimates(name, file, used, whole.values))
+            live, revised = np.nanmean(np.abs(both - truth) / spread, axis=(1, 2))
+            spelled = "".join(f"`{k}={v}`".lower() for k, v in (options or {}).items())
+            row(f"`{name}`", spelled, "yes" if grouped else "no", live / last, revised / linear)
 
 
 def missing(data: Path, models: Path) -> None:
