@@ -1,5 +1,6 @@
 """Both client libraries behave alike behind the seam."""
 
+import gc
 import os
 import threading
 from contextlib import ExitStack, closing
@@ -84,6 +85,7 @@ def test_failed_connections_leave_no_thread_or_socket_behind(client):
     def attempt():
         with pytest.raises(Away), closing(choose_client(kafka).admin()) as admin:
             admin.describe(["any"])
+        gc.collect()
         return threading.active_count(), len(os.listdir("/dev/fd"))  # noqa: PTH208
 
     threads, files = attempt()
