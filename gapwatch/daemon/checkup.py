@@ -51,7 +51,8 @@ def _state(settings: Settings) -> Iterator[Finding]:
 def _kafka(settings: Settings) -> Iterator[Finding]:
     kafka = settings.kafka
     with one_off(kafka) as (client, admin):
-        found, hidden = {}, {}
+        found: dict[str, Topic] = {}
+        hidden: dict[str, str] = {}
         for name in (*kafka.topics, *own_topics(kafka)):
             try:
                 found |= admin.describe([name])

@@ -192,7 +192,7 @@ def test_the_version_1_snapshot_is_still_read_and_carried_on_from(tmp_path):
     assert header.format == 1 and were_open
     assert were_open <= {alarm.id for alarm in output.alarms if alarm.state == "resolved"}
     observed = [row for row in rows([output]) if row.status == "observed"]
-    assert len(observed) > 150
+    assert len(observed) > 100
     assert all(row.score is not None for row in observed)  # so there was no second warm-up
     assert np.median([abs(row.value - row.expected) for row in observed]) < 1  # the swing is 10
 

@@ -11,7 +11,7 @@ from kafka.admin import OffsetSpec
 from gapwatch.calendar import DAY
 from gapwatch.readings.columns import Readings
 from tests.daemon.plant import SETTINGS, assert_same, expected, plant, published
-from tests.kafka import SOAK, Broker, Site, until
+from tests.kafka import DEADLINE, SOAK, Broker, Site, until
 
 STREAM = plant(hours=900 * SOAK)
 
@@ -121,20 +121,25 @@ def test_a_killed_worker_is_replaced_without_waiting_for_its_timeouts(site, load
 def test_from_one_worker_to_three_and_back_under_load(site, load, undisturbed):
     site.configure(kafka={"session_timeout": "20m"})  # so only leaving frees a partition
     load.more(2_500)
-    workers = [site.start().ready()]
-    for _ in range(SOAK):
-        workers += [site.start(), site.start()]
+    first = site.start().ready()
+    until(lambda: all(map(site.snapshots, range(3))))
+
+    def out_and_back(staying):
+        workers = [staying, site.start(), site.start()]
         load.until(lambda: all(len(each.partitions()) == 1 for each in workers), "a partition each")
         load.more(1_000)
         for leaving in workers[:2]:
             leaving.signal(SIGTERM)
-            load.until(lambda gone=leaving: gone.process.poll() is not None, "a worker to stop")
-            assert leaving.process.returncode == 0
-        workers = workers[2:]
-        load.until(lambda last=workers[0]: len(last.partitions()) == 3, "one worker to have all")
+        load.until(lambda: len(workers[2].partitions()) == 3, "one worker to have all")
+        assert [leaving.process.wait(DEADLINE) for leaving in workers[:2]] == [0, 0]
+        return workers[2]
+
+    staying = first
+    for _ in range(SOAK):
+        staying = out_and_back(staying)
     assert_same(load.finish(), undisturbed)
-    assert not any("rebuilding" in worker.log for worker in site.workers[:1])
-    assert site.workers[0].log.count("live at offset") == 3  # what stayed was never restored
+    assert not any("rebuilding" in worker.log for worker in site.workers)
+    assert first.log.count("live at offset") == 3  # what stayed was never restored
 
 
 @pytest.mark.parametrize("moment", ["in a transaction", "between two"])

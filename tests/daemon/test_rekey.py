@@ -121,7 +121,7 @@ def test_unkeyed_history_and_a_group_across_partitions_survive_a_crash(site, cli
     ]
     site.produce(records[:2_500])
     workers = [site.start(), site.start()]
-    until(lambda: all(worker.partitions() for worker in workers))
+    until(lambda: all(worker.samples("consumer_lag") for worker in workers))
     site.produce(records[2_500:3_800])
     site.drain()
     workers[0].kill()

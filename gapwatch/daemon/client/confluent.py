@@ -35,6 +35,7 @@ _REFUSALS = (
     *("SESSION_TIMEOUT", "TRANSACTION_TIMEOUT", "REPLICATION_FACTOR", "INVALID_PARTITIONS"),
     *("TOO_LARGE", "INCONSISTENT_GROUP", "UNSUPPORTED"),
 )
+_LEAVING = 5.0  # seconds to wait for the group to let a member go
 _REBALANCES = ("ILLEGAL_GENERATION", "REBALANCE_IN_PROGRESS")
 
 
@@ -188,6 +189,10 @@ class _Admin(_Link):
         (future,) = self.handle.list_consumer_group_offsets([group]).values()
         return _commits(self._answer(future).topic_partitions)
 
+    def members(self) -> set[str]:
+        (future,) = self.handle.describe_consumer_groups([self._kafka.group_id]).values()
+        return {member.group_instance_id for member in self._answer(future).members}
+
     def close(self) -> None:
         self.handle = None
 
@@ -261,7 +266,7 @@ class _Member(_Link):
         super().__init__(client, library.Consumer, tuned, fixed)
         self.generation: bytes | None = None  # the one in which `_owned` was granted
         self._owned: set[Place] = set()
-        self._expelled = False
+        self._client, self._name, self._expelled = client, name, False
         self.handle.subscribe(
             list(topics), on_assign=self._gain, on_revoke=self._give_up, on_lost=self._lose
         )
@@ -309,13 +314,18 @@ class _Member(_Link):
             )
 
     def close(self, leave: bool) -> None:
-        with suppress(KafkaException):
+        with suppress(KafkaException, Away, Refused):
             if leave:
-                # A named member leaves only by unsubscribing, which happens in the background.
-                self.handle.unsubscribe()
-                for _ in range(5):
-                    self.handle.poll(0.05)
+                self._leave()
+        with suppress(KafkaException):
             self.handle.close()
+
+    def _leave(self) -> None:
+        """A named member leaves only by unsubscribing, which waits for any rebalance to end."""
+        self.handle.unsubscribe()
+        admin, deadline = _Admin(self._client), time.monotonic() + _LEAVING
+        while time.monotonic() < deadline and self._name in admin.members():
+            self.handle.poll(0.05)
 
 
 class _Publisher(_Link):

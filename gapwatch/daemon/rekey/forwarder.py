@@ -55,7 +55,6 @@ class Forwarder:
         self.live = True
         self._targets = link.topics[around.kafka.topic("rekeyed")].partitions
         self._votes = Watermark()
-        self._votes.raise_to(_note(commit).mark)
         self._lead: deque[tuple[int, int]] = deque()  # the watermark and size of recent batches
         self._ahead = 0  # readings in those
         self._lagging, self._waiting = True, False

@@ -5,7 +5,6 @@ its time, or has been read to its end since the reading was. That is decided fro
 parcels alone, with no clock, so a replay decides the same.
 """
 
-import logging
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -22,8 +21,6 @@ from gapwatch.daemon.rekey.parcel import Parcel
 from gapwatch.engine import Engine
 from gapwatch.readings.columns import Readings
 from gapwatch.settings import Settings
-
-log = logging.getLogger(__name__)
 
 
 class _Source(msgspec.Struct):
@@ -112,10 +109,10 @@ class Merge(Inlet):
 
     def confirm_idle(self) -> bool:
         """Every input partition must have been read to its end since time last passed."""
-        cleared = min((source.cleared for source in self._memory.sources.values()), default=0)
-        if self.lagging or cleared <= self._idle_since:
+        heard = min((source.latest for source in self._memory.sources.values()), default=0)
+        if self.lagging or heard <= self._idle_since:
             return False
-        self._idle_since = cleared
+        self._idle_since = self._memory.count
         return True
 
     def export(self) -> dict[str, Array]:
