@@ -15,7 +15,7 @@ from gapwatch.options import Duration, Options
 # none does.
 CANDIDATES = np.r_[np.arange(100, 1000) / 100, np.arange(100, 1000) / 10, 100, LARGEST_SCORE + 1]
 
-_DEAREST = 1e15  # totals stay finite
+_DEAREST = 1e12  # so that a cost of 1 still shows in a total
 _MARGIN = 1.15  # the next false alarm may well be a little louder than those that are known
 
 
@@ -59,7 +59,7 @@ class CostOptions(AlarmOptions):
 
 def is_least(costs: Floats) -> Bools:
     """Where costs are at their minimum, give or take the rounding of their sums."""
-    return costs <= costs.min() * (1 + 1e-12)
+    return costs <= costs.min() * (1 + 1e-14)
 
 
 def settle(thresholds: Floats, cheapest: Bools, anchor: float) -> int:

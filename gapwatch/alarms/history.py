@@ -17,7 +17,7 @@ EMPTY, QUIET, FIRED, FALSE, REAL = range(5)
 _SLOTS = 64  # of 15 bytes each
 _ALARMS = 48  # the most slots that alarms take, so that some are left for peaks
 _FLOOR = 2.0  # lower scores are passed over, which is 99 bins in 100
-_MEMORY, _LEAST_MEMORY = 90 * DAY, 2_000  # a time, and bins
+_MEMORY, _LEAST_MEMORY = 90 * DAY, 2_000  # for peaks that raised no alarm: a time, and bins
 _LONGEST = 2**16 - 1  # bins
 _SLOT, _OPEN = range(2)
 
@@ -79,11 +79,8 @@ class History(Bank):
         A peak that nobody missed would have been a false alarm. An alarm without a verdict could
         be either, and is left out.
         """
-        peak = self.peak[row]
-        kind = np.where(
-            self.first[row] + self.length[row] < now - self._memory, EMPTY, self.kind[row]
-        )
-        false = (kind == FALSE) | ((kind == QUIET) & (peak < current))
+        peak, kind, recent = self.peak[row], self.kind[row], self.first[row] >= now - self._memory
+        false = (kind == FALSE) | ((kind == QUIET) & recent & (peak < current))
         fires = peak >= thresholds[:, None]
         false_alarms, misses = (fires & false).sum(axis=1), (~fires & (kind == REAL)).sum(axis=1)
         return costs.false_alarm * false_alarms + costs.missed * misses
@@ -128,7 +125,7 @@ def _vacate(first: Ints, peak: Floats, kind: Ints, expired: int) -> int:
     """An empty or expired slot; else that of the lowest peak, or of the oldest of many alarms."""
     lowest, oldest, alarms = -1, -1, 0
     for k in range(_SLOTS):
-        if kind[k] == EMPTY or first[k] < expired:
+        if kind[k] == EMPTY or (kind[k] == QUIET and first[k] < expired):
             return k
         if kind[k] == QUIET:
             lowest = k if lowest < 0 or peak[k] < peak[lowest] else lowest

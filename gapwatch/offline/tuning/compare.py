@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gapwatch.arrays import Ints
 from gapwatch.calendar import describe_duration
 from gapwatch.detectors import DETECTORS
 from gapwatch.engine import Engine
@@ -24,7 +25,7 @@ _FOR_GROUPS = ("relation",)
 
 
 def compare(source: Source, labels_path: Path, names: Sequence[str]) -> None:
-    labels, rows, notes = read_labels(labels_path, source.settings), [], []
+    labels, rows = read_labels(labels_path, source.settings), []
     for name, settings in _contenders(source.settings, names).items():
         traces = record(Engine(settings, source.files), source, label=f"Replaying {name}")
         incidents, notes = match(labels, traces)
@@ -67,7 +68,7 @@ def _measure(name: str, traces: Sequence[Trace], incidents: Sequence[Incident]) 
     ]
 
 
-def _delays(traces: Sequence[Trace], incidents: Sequence[Incident]) -> np.ndarray:
+def _delays(traces: Sequence[Trace], incidents: Sequence[Incident]) -> Ints:
     """From the start of each incident that was caught to its first alarm."""
     spans = np.array([incident[:2] for incident in incidents], np.int64).reshape(-1, 2)
     caught = np.full(len(incidents), UNCAUGHT)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gapwatch.alarms.costs import CANDIDATES
-from gapwatch.arrays import Floats, Ints
+from gapwatch.arrays import Bools, Floats, Ints
 from gapwatch.calendar import NEVER
 from gapwatch.offline.tuning.incidents import Incident
 from gapwatch.offline.tuning.traces import Trace
@@ -123,7 +123,7 @@ def keep_books(
     prices = np.array([_prices(incident, traces) for incident in incidents]).reshape(-1, 3)
     later = np.array([i.start >= splits[i.traces[0]] for i in incidents], bool)
 
-    def part(counts: Ints, kept: np.ndarray) -> Ledger:
+    def part(counts: Ints, kept: Bools) -> Ledger:
         rows = [table[kept[own]] for own, table in zip(mine, outcomes, strict=True)]
         return Ledger(traces, counts, [own[kept[own]] for own in mine], rows, prices)
 

@@ -49,7 +49,7 @@ class Trace:
         )
         starts = np.flatnonzero(np.diff(passed, prepend=-1)).tolist()
         for start, stop in pairwise([*starts, len(thresholds)]):
-            threshold, fired = thresholds[start], [np.empty(0, np.int64)]
+            threshold, fired = thresholds[start], [self.bins[:0]]
             lives = [life[_eventful(self.scores[life], threshold)] for life in lives]
             for life in filter(len, lives):
                 bins = self.bins[life]
@@ -107,7 +107,7 @@ class _Recorder:
         numbers = np.array([self._number(name) for name in block.names.tolist()], np.int32)
         observed, fresh = block.observed, block.gap == 0
         if self._rules[block.rules[0]].group:
-            observed, fresh = observed.any(axis=1)[:, None], fresh.all(axis=1)[:, None]
+            observed, fresh = observed.any(axis=1, keepdims=True), fresh.all(axis=1, keepdims=True)
             scores = np.fmax.reduce(scores, axis=1, keepdims=True)
         t, s = np.nonzero(observed)
         self._parts.append((numbers[s], block.bins[t], scores[t, s], fresh[t, s]))

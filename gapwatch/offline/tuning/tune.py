@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from gapwatch.alarms.chance import LARGEST_SCORE
 from gapwatch.alarms.costs import CANDIDATES
+from gapwatch.arrays import Ints
 from gapwatch.calendar import format_time
 from gapwatch.engine import Engine
 from gapwatch.errors import InputError
@@ -20,6 +22,7 @@ from gapwatch.offline.tuning.search import Choice, Pool, as_given, search, thres
 from gapwatch.offline.tuning.text import columns, figure, printable
 from gapwatch.offline.tuning.traces import Trace, record
 from gapwatch.offline.tuning.tuned import tuned_table, write_tuned
+from gapwatch.readings.files.job import some
 
 _LISTED = 20  # rules, and as many sensors; the file has them all
 _FEW = 5  # incidents
@@ -44,8 +47,11 @@ def tune_file(
         for pool in choice.pools[:_LISTED]:
             report.add_costs(_curve(pool, traces))
         report.write(report_path, engine.overview())
-    print(*_account(books, choice, split), "", *_thresholds(traces, choice), sep="\n")
-    for note in (*notes, *_cautions(books)):
+    trial = search(books.earlier).options
+    print(
+        *_account(books, choice.options, trial, split), "", *_thresholds(traces, choice), sep="\n"
+    )
+    for note in (*notes, *_on_labels(books), *_on_result(books, choice.options, trial)):
         print(f"Note: {note}", file=sys.stderr)
     print(f"Settings: {out}", file=sys.stderr)
 
@@ -74,14 +80,14 @@ def halfway(traces: Sequence[Trace], incidents: Sequence[Incident]) -> int:
     return split
 
 
-def _account(books: Books, choice: Choice, split: int) -> list[str]:
-    def rows(title: str, ledger: Ledger, options: np.ndarray) -> Iterator[list[str]]:
+def _account(books: Books, chosen: Ints, trial: Ints, split: int) -> list[str]:
+    def rows(title: str, ledger: Ledger, options: Ints) -> Iterator[list[str]]:
         for name, taken in ((f"{title}, before", as_given(ledger)), (f"{title}, after", options)):
             yield [name, *map(figure, ledger.tally(taken))]
 
     header = ["", "cost", "caught", "missed", "late", "false alarms"]
-    whole = rows("All labelled data", books.whole, choice.options)
-    later = rows("Later data", books.later, search(books.earlier).options)
+    whole = rows("All labelled data", books.whole, chosen)
+    later = rows("Later data", books.later, trial)
     return [
         *columns([header, *whole, *later]),
         "",
@@ -114,19 +120,25 @@ def _title(pool: Pool, traces: Sequence[Trace]) -> str:
     return f"rule {printable(rule.match)} ({counted(len(pool.traces), 'sensor')})"
 
 
-def _cautions(books: Books) -> Iterator[str]:
+def _on_labels(books: Books) -> Iterator[str]:
     whole, everyone = books.whole, range(len(books.whole.traces))
     if unscored := [t.name for t in whole.traces if np.isnan(t.scores).all()]:
-        yield f"{len(unscored):,} sensors or groups, such as {unscored[0]!r}, were never scored"
+        yield f"no threshold can catch anything for {some(unscored, 3)}: no bin was scored"
     if unlabelled := [whole.traces[n].name for n in everyone if not len(whole.incidents[n])]:
-        yield (
-            f"no label names {unlabelled[0]!r}"
-            + (f" or {len(unlabelled) - 1:,} others" if len(unlabelled) > 1 else "")
-            + ", so each alarm there counts as false"
-        )
+        yield f"no label names {some(unlabelled, 3)}, so each alarm there counts as false"
     counts = [len(part.incidents_of(everyone)) for part in (books.earlier, books.later)]
     if min(counts) < _FEW:
         yield f"with {counts[0]} earlier and {counts[1]} later incidents, the estimate is rough"
+
+
+def _on_result(books: Books, chosen: Ints, trial: Ints) -> Iterator[str]:
+    if books.later.tally(trial).cost > books.later.tally(as_given(books.later)).cost:
+        yield "tuning raised the cost on the later data, so the given settings may serve you better"
+    traces = zip(books.whole.traces, chosen, strict=True)
+    if off := [
+        trace.name for trace, option in traces if threshold_of(trace, option) > LARGEST_SCORE
+    ]:
+        yield f"at these costs it is cheapest to raise no anomaly alarms at all for {some(off, 3)}"
 
 
 def _curve(pool: Pool, traces: Sequence[Trace]) -> CostCurve:
