@@ -6,6 +6,7 @@ it, by a factor that the members of a group share.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,12 +28,17 @@ _FACTOR, _SCORED, _CALM_LEFT = range(3)
 
 
 def starting_threshold(rule: CostOptions, width: int) -> float:
-    """A score is -log10 of a chance, so each tenfold in the stakes moves the threshold by one."""
     if rule.threshold:
         return rule.threshold
     if rule.alarm_every:
         return round(max(math.log10(rule.alarm_every / width), CANDIDATES[0]), 2)
-    decades = _caution(rule.costs) - _caution(Costs())
+    return _implied_by(rule.costs)
+
+
+@lru_cache(maxsize=2**12)  # each lane asks for every rule
+def _implied_by(costs: Costs) -> float:
+    """A score is -log10 of a chance, so each tenfold in the stakes moves the threshold by one."""
+    decades = _caution(costs) - _caution(Costs())
     decades = min(max(decades, -_MOST_DECADES), _MOST_DECADES)
     return float(f"{max(DEFAULT_THRESHOLD + decades, _LOWEST_START):.3g}")  # one of CANDIDATES
 
