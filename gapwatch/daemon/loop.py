@@ -80,7 +80,7 @@ class Loop:
         self._take_snapshot()
 
     def settle(self) -> None:
-        """Before a stop: a batch that a rebalance sent back would keep its partition from a snapshot."""
+        """Before a stop: a batch that a rebalance sent back would stand in a snapshot's way."""
         deadline = time.monotonic() + _RETRY_AFTER
         while any(task.batch for task in self._tasks.values()) and time.monotonic() < deadline:
             self.turn()

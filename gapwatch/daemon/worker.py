@@ -1,6 +1,7 @@
 """The daemon: connect, run the loop, and connect again whenever that breaks."""
 
 import errno
+import gc
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -23,6 +24,8 @@ from gapwatch.settings import Settings
 
 _RECONNECT_AFTER = 1.0  # seconds
 _LONGEST_TRANSACTION = 15 * MINUTE  # that a broker allows unless it is told otherwise
+# More than a batch has alive, or the collector would go through each: a quarter of all the time.
+_OBJECTS_PER_COLLECTION = 500_000
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +34,8 @@ def run_worker(load: Callable[[], Settings], signals: Signals) -> None:
     """Run until asked to stop. `load` reads the settings, now and at each reload."""
     settings = load()
     configure_logging(settings)
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     with Monitor(settings) as monitor:
         _Worker(settings, monitor, load, signals).run()
     log.info("stopped")

@@ -302,7 +302,7 @@ class _Member(_Link, library.ConsumerRebalanceListener):
         self._attendance = _in_background(lambda: self._attend(topics))
 
     def _attend(self, topics: Sequence[str]) -> None:
-        """The library throws away a join that ends between two polls, so it is polled all the time."""
+        """The library drops a join that ends between two polls, so it is polled all the time."""
         # It may also join before it knows the topics, and would then share out nothing.
         while not all(map(self.handle.partitions_for_topic, topics)):
             time.sleep(0.05)
