@@ -10,6 +10,7 @@ Each is a convolution of the past with a kernel over t, the age of a value in bi
 A sensor's first value is taken to have held forever, so there are features from the first bin on.
 """
 
+from functools import reduce
 from itertools import pairwise
 from typing import Annotated, NamedTuple, Self
 
@@ -124,7 +125,7 @@ class Memory(Bank):
         if self._basis is None:
             return features
         # Term by term, because a matrix product's rounding depends on how many rows it is given.
-        return sum(features[..., i, None] * row for i, row in enumerate(self._basis))
+        return reduce(np.add, (features[..., i, None] * row for i, row in enumerate(self._basis)))
 
 
 def principal_axes(rows: Floats, count: int) -> Floats:

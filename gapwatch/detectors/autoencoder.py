@@ -73,7 +73,7 @@ class Autoencoder(Detector):
 
 
 def _members(file: ModelFile, group: str | None) -> list[str]:
-    """None, for a model of one sensor at a time. That kind serves in a group too."""
+    """Empty for a model of one sensor at a time, which serves in a group too."""
     groups = file.header.groups
     if groups and group not in groups:
         used = "no group" if group is None else f"the group {group!r}"

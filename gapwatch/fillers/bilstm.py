@@ -59,7 +59,7 @@ class BiLstm(Estimator):
 
     def estimate(self, block: Block) -> Estimate:
         stage = self.first_stage(block)
-        refinement = np.zeros(block.values.shape)
+        refinement: Floats = np.zeros(block.values.shape)
         if self.peers:
             adjusted = replace(block, values=stage.readings)
             refinement = self.peers.step(adjusted, stage.forecasts, stage.iqr)
@@ -74,13 +74,12 @@ class BiLstm(Estimator):
 @kernel
 def _forecast(bins: Ints, live: Bools, stage: FirstStage, ahead: Floats, weights: Weights) -> None:
     width = ahead.shape[1]
-    for t, s in np.ndindex(live.shape):
-        if live[t, s]:
-            window = ahead[s, :, 1].copy()
-            for i in range(width - _trailing_gap(window), width - int(_BLIND * width)):
-                window[i] = ahead[s, i, 2]
-            stage.forecasts[t, s] = bilstm.estimate(window, stage.iqr[t, s], weights)[-1]
-            _push(ahead[s], (float(bins[t]), stage.readings[t, s], stage.forecasts[t, s]))
+    for t, s in np.argwhere(live):
+        window = ahead[s, :, 1].copy()
+        for i in range(width - _trailing_gap(window), width - int(_BLIND * width)):
+            window[i] = ahead[s, i, 2]
+        stage.forecasts[t, s] = bilstm.estimate(window, stage.iqr[t, s], weights)[-1]
+        _push(ahead[s], (float(bins[t]), stage.readings[t, s], stage.forecasts[t, s]))
 
 
 @kernel
@@ -95,9 +94,7 @@ def _impute(
 ) -> int:
     """Revise each gap that ends while the reading before it is still in the window."""
     width, count = behind.shape[1], 0
-    for t, s in np.ndindex(live.shape):
-        if not live[t, s]:
-            continue
+    for t, s in np.argwhere(live):
         rows, reading = behind[s], stage.readings[t, s]
         _push(rows, (float(bins[t]), reading, stage.season[t, s], refinement[t, s]))
         window = rows[:, 1].copy()

@@ -66,9 +66,7 @@ def _run(
 ) -> Floats:
     seen, line, features, stepped, level, plans = state
     expected = np.full(values.shape, np.nan)
-    for t, s in np.ndindex(values.shape):
-        if not live[t, s]:
-            continue
+    for t, s in np.argwhere(live):
         plan, scale, observed = plans[s], iqr[t, s], not np.isnan(values[t, s])
         if not seen[s]:  # a new model has another kind of memory
             remember(level[s], 0, filters, line[s], features[s])

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 from safetensors import SafetensorError
 from safetensors import numpy as safetensors
 
-from gapwatch.arrays import Array, Floats
+from gapwatch.arrays import Array
 from gapwatch.block import Context
 from gapwatch.calendar import format_duration
 from gapwatch.errors import InputError
@@ -84,7 +84,7 @@ class ModelFile:
         except ValidationError:
             raise self.damaged("design") from None
 
-    def array(self, name: str, *shape: int, dtype: type = np.float32) -> Floats:
+    def array(self, name: str, *shape: int, dtype: type = np.float32) -> Array:
         """An array of the given shape. Kernels check no bounds, so every array is checked here."""
         array = self.arrays.get(name)
         if array is None or array.shape != shape or not np.isfinite(array).all():

@@ -6,7 +6,7 @@ last reading, how far each peer has moved since then, and each peer's surprise a
 
 import numpy as np
 
-from gapwatch.arrays import Bools, Floats, Ints, kernel
+from gapwatch.arrays import Array, Bools, Floats, Ints, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 from gapwatch.networks.bilstm import FARTHEST
@@ -46,7 +46,7 @@ class Peers(Bank):
         inputs = _inputs(block.values, estimates, fresh, iqr, sources, self.anchors)
         return np.nan_to_num(inputs).clip(-FARTHEST, FARTHEST)
 
-    def _places(self, names: Floats) -> tuple[Ints, Ints]:
+    def _places(self, names: Array) -> tuple[Ints, Ints]:
         """Each column's member and each member's column, or -1. The latter ends with a -1."""
         member = {name: number for number, name in enumerate(self._members)}
         column = {name: number for number, name in enumerate(names)}

@@ -48,9 +48,7 @@ def _step(
     values: Floats, live: Bools, stored: Floats, seen: Ints, sample: Floats, newest: Floats
 ) -> Floats:
     out = np.full((2, *values.shape), np.nan)
-    for t, s in np.ndindex(values.shape):
-        if not live[t, s]:
-            continue
+    for t, s in np.argwhere(live):
         known = not np.isnan(stored[s, 0])
         if known:
             newest[s, 0], newest[s, 1] = stored[s, 0], stored[s, 1]

@@ -19,6 +19,7 @@ from gapwatch.offline.training.dataset import Dataset
 from gapwatch.offline.training.loop import Cells, Schedule, fit, masked_mean, thinned
 from gapwatch.offline.training.windows import holes, windows_ending
 
+_MOST_INPUTS = 65_536  # validation holds 2,048 such windows, which takes a few GB
 _HIDDEN = 0.05  # of the inputs, so that a gap is nothing new to the network
 _USUAL = 0.95  # quantile of a sensor's errors: unlike their mean, it allows for an erratic sensor
 _JUDGED = 2**22  # inputs at most from which that is taken
@@ -66,7 +67,7 @@ class Module(nn.Module):
 
 
 def train(data: Dataset, recipe: Recipe, random: np.random.Generator) -> ModelFile:
-    columns, scaled = _columns(data), data.scaled
+    columns, scaled = _columns(data, recipe.window), data.scaled
     adrift = np.array([*map(_adrift, scaled[data.training].T)])[columns].mean(axis=0) > 0.5
 
     def windows(cells: Ints) -> Floats:
@@ -79,7 +80,7 @@ def train(data: Dataset, recipe: Recipe, random: np.random.Generator) -> ModelFi
         shown = level(shown, adrift)
         return [complete(shown), np.nan_to_num(shown.clip(-_WILDEST, _WILDEST)), ~np.isnan(shown)]
 
-    usable = ~np.isnan(scaled[:, columns]).all(axis=2)
+    usable = np.isfinite(scaled[:, columns]).sum(axis=2) > 0
     cells = Cells.of(data, usable)
     module = Module(recipe, columns.shape[1])
     fit(module, examples, cells, recipe, random)
@@ -95,7 +96,7 @@ def train(data: Dataset, recipe: Recipe, random: np.random.Generator) -> ModelFi
     return file
 
 
-def _columns(data: Dataset) -> Ints:
+def _columns(data: Dataset, window: int) -> Ints:
     """The sensors that share a window, (windows, channels): each alone, or all as one group."""
     if not data.groups:
         return np.arange(len(data.names))[:, None]
@@ -103,6 +104,11 @@ def _columns(data: Dataset) -> Ints:
         raise InputError(
             "an autoencoder learns one group, or sensors without a group, but the data hold the "
             f"group {min(data.groups)!r} and other sensors; choose some with --match"
+        )
+    if len(data.names) * window > _MOST_INPUTS:
+        raise InputError(
+            f"{len(data.names):,} members with a window of {window} are more than the "
+            f"{_MOST_INPUTS:,} inputs of an autoencoder; shorten the window, or split the group"
         )
     return np.arange(len(data.names))[None]
 

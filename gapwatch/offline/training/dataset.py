@@ -1,23 +1,22 @@
 """The bins to train on, split by time and scaled."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 import numpy as np
 
 from gapwatch.arrays import Array, Floats, Ints
-from gapwatch.block import Block, measure_gaps, usable
-from gapwatch.calendar import NEVER, Grid, format_duration
-from gapwatch.engine.roster import seeds_of
+from gapwatch.block import Block, usable
+from gapwatch.calendar import Grid, format_duration
 from gapwatch.errors import InputError
 from gapwatch.networks.file import Header, ModelFile
 from gapwatch.networks.scaling import median_and_iqr
+from gapwatch.offline.evaluate_fills import blocks
 from gapwatch.offline.panel import Panel
 from gapwatch.options import Options
 
 _SPLIT = (0.70, 0.85)  # oldest first: training, validation, then test
-_BLOCK_CELLS = 2**16
 _FEWEST_BINS = 100  # with readings; below this, validation is a handful of bins
 
 
@@ -41,7 +40,7 @@ class Dataset:
         names = sorted(n for panel in chosen for n in panel.names if fnmatchcase(n, match))
         bins, values = _side_by_side(chosen, names)
         parts = _split(values, grid)
-        early = ~np.isnan(values[parts[0]]).all(axis=0)
+        early = np.isfinite(values[parts[0]]).sum(axis=0) > 0
         names = [name for name, kept in zip(names, early, strict=True) if kept]
         groups = {p.group: sorted({*p.names} & {*names}) for p in chosen if p.group}
         groups = {group: members for group, members in groups.items() if members}
@@ -56,15 +55,11 @@ class Dataset:
     def columns(self, names: Sequence[str]) -> Ints:
         return np.searchsorted(self.names, names)
 
-    def blocks(self, values: Floats, names: Sequence[str]) -> Iterator[Block]:
+    def blocks(self, values: Floats, names: list[str]) -> list[Block]:
         """Columns that start at the first bin, as the engine would pass them with no `max_gap`."""
-        last, reach = np.full(len(names), NEVER), np.full(len(names), len(values))
-        sensors = np.array(names, object), seeds_of(names), np.zeros(len(names), np.int64)
-        size = max(1, _BLOCK_CELLS // len(names))
-        for start in range(0, len(values), size):
-            part = np.ascontiguousarray(values[start : start + size])
-            bins = self.bins[start : start + len(part)]
-            yield Block(self.grid, bins, part, *measure_gaps(bins, part, last, reach), *sensors)
+        rules, bins = np.zeros(len(names), np.int64), self.bins[: len(values)]
+        values = np.ascontiguousarray(values)
+        return blocks(Panel(self.grid, None, names, rules, bins, values), values)
 
     def file(
         self, kind: str, design: type[Options], recipe: Options, arrays: dict[str, Array]

@@ -71,7 +71,7 @@ def train(data: Dataset, recipe: Recipe, random: np.random.Generator) -> ModelFi
         return [features[numbers], np.nan_to_num(targets).clip(-FARTHEST, FARTHEST), seen]
 
     cells = Cells(*np.split(np.arange(len(origins)), [len(parts[0])]))
-    projection = np.eye(memory.count)
+    projection: Floats = np.eye(memory.count)
     if memory.svd:
         projection = principal_axes(features[cells.training].astype(float), memory.svd)
     module = Module(recipe, projection)

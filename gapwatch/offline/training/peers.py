@@ -79,7 +79,8 @@ def _rehearse(
 
 
 def _regress(inputs: Floats, errors: Floats) -> Floats:
-    weights, care = np.zeros(INPUTS), np.ones(len(errors))
+    weights: Floats = np.zeros(INPUTS)
+    care = np.ones(len(errors))
     for _ in range(_REWEIGHTINGS if errors.any() else 0):
         gram = (inputs.T * care) @ inputs
         gram += np.diag(np.diag(gram) * (_RIDGE + INPUTS / len(errors)) + 1e-12)

@@ -4,6 +4,7 @@ import sys
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from gapwatch.offline.source import Source, counted
 from gapwatch.offline.training import TRAINERS
 from gapwatch.offline.training.comparison import compare
 from gapwatch.offline.training.dataset import Dataset
+from gapwatch.readings.files.job import some
 
 
 def train_to_file(
@@ -29,8 +31,10 @@ def train_to_file(
     if source.path and out.resolve() == source.path.resolve():
         raise InputError(f"the model would overwrite {source.path}; choose another --out")
     with _replacing(out) as partial:
-        data = Dataset.of(panels(source), match)
-        print(*_account(data), sep="\n", file=sys.stderr)
+        found = panels(source)
+        data = Dataset.of(found, match)
+        matching = {name for panel in found for name in panel.names if fnmatchcase(name, match)}
+        print(*_account(data, sorted(matching - {*data.names})), sep="\n", file=sys.stderr)
         file = train(name, data, options, seed)
         partial.write_bytes(file.dump())
     print(f"Wrote {out}", file=sys.stderr)
@@ -51,7 +55,7 @@ def train(name: str, data: Dataset, options: Mapping[str, Any], seed: int = 0) -
 
 def _table(assignments: Sequence[str]) -> dict[str, Any]:
     """Each is a line of TOML, in which a single word needs no quotes."""
-    lines = []
+    lines, table = [], {}
     for text in assignments:
         key, _, value = (part.strip() for part in text.partition("="))
         is_word = value.isalpha() and value not in ("true", "false")
@@ -62,14 +66,14 @@ def _table(assignments: Sequence[str]) -> dict[str, Any]:
             raise InputError(
                 f"cannot read --set {text!r}; give each KEY=VALUE once, with the value as in TOML"
             ) from None
-    return table if lines else {}
+    return table
 
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[Path]:
     """A file that takes the path's place once it is whole, as a daemon may be about to read it."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; --out names the model's file")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a folder or a device; --out names the model's file")
     partial = path.with_name(f"{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -83,9 +87,11 @@ def _replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"cannot write the model {path}: {error.strerror}") from None
 
 
-def _account(data: Dataset) -> Iterator[str]:
+def _account(data: Dataset, left_out: list[str]) -> Iterator[str]:
     width = format_duration(data.grid.width)
     yield f"Learning from {counted(len(data.names), 'sensor')} in bins of {width}"
     for name in ("training", "validation", "test"):
         bins = data.bins[getattr(data, name)]
         yield f"  {name}: {counted(len(bins), 'bin')} from {format_time(data.grid.start(bins[0]))}"
+    if left_out:
+        yield f"  left out, for want of readings in the training part: {some(left_out, 5)}"

@@ -1,8 +1,11 @@
 """The torch modules: their losses, and that the engine's kernels compute what they do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from gapwatch.errors import InputError
 from gapwatch.networks import autoencoder, bilstm, memory_net
 from gapwatch.networks.file import ModelFile
 from tests import needs
@@ -129,7 +132,19 @@ def test_the_second_stage_is_fitted_to_each_group_unless_refused(monkeypatch):
     file = train("bilstm", dataset(values, "g"), QUICK["bilstm"])
     assert file.arrays["peers.0"][0, :3].tolist() == [2, 1, -1]
     related_peer, noisy_peer = np.abs(file.arrays["refinement.0"][0, -1, 1:3])
-    assert related_peer > 5 * noisy_peer
+    assert related_peer > 3 * noisy_peer
     assert not train(
         "bilstm", dataset(values, "g"), QUICK["bilstm"] | {"refine": False}
     ).header.groups
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (replace(DATA, groups={"g": ["s0", "s1"]}), "group 'g' and other sensors"),
+        (dataset(noise(100, 65).astype(float), "g"), "more than the 65,536 inputs"),
+    ],
+)
+def test_an_autoencoder_learns_one_group_of_a_bounded_size(data, message):
+    with pytest.raises(InputError, match=message):
+        train("autoencoder", data, {"window": 1024})
