@@ -9,7 +9,7 @@ from gapwatch.daemon.web.server import PortTaken
 from gapwatch.demo.show import _serving
 from gapwatch.offline.simulator import FAULTS, SENSORS
 from gapwatch.settings.monitoring import Http
-from tests.kafka import Process, broker, site, until  # noqa: F401
+from tests.kafka import Process, until
 from tests.receiver import receiver
 from tests.watching import get, get_json, scrape, settings_of, worker
 
@@ -44,7 +44,7 @@ def test_a_taken_port_is_stepped_around_unless_it_was_asked_for():
 
 
 @pytest.mark.xdist_group("kafka")
-def test_the_plant_sends_its_history_only_to_an_empty_topic(site, tmp_path):  # noqa: F811
+def test_the_plant_sends_its_history_only_to_an_empty_topic(site, tmp_path):
     def publish(name, sent):
         demo = Process([*DEMO, "--kafka", "--config", site.config], tmp_path / name)
         try:

@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 import pytest
 
 from tests import needs
-from tests.kafka import broker, free_port, site, until  # noqa: F401
+from tests.kafka import free_port, until
 from tests.receiver import receiver
 from tests.watching import alertmanager, get_json, noise, serving
 
@@ -79,7 +79,7 @@ def pages(hook, status):
 
 
 @pytest.mark.xdist_group("kafka")
-def test_a_planted_fault_pages_resolves_and_shows_on_every_panel(site, tmp_path):  # noqa: F811
+def test_a_planted_fault_pages_resolves_and_shows_on_every_panel(site, tmp_path):
     with receiver() as on_call, receiver() as webhook:
         config = yaml.safe_load((DEPLOY / "alertmanager/alertmanager.yml").read_text())
         config["route"] |= {"group_wait": "200ms", "group_interval": "200ms"}
@@ -102,7 +102,7 @@ def test_a_planted_fault_pages_resolves_and_shows_on_every_panel(site, tmp_path)
     check_the_list_of_metrics(worker)
 
 
-def send_history(site):  # noqa: F811
+def send_history(site):
     """It holds an alarm that is long over, and a record to reject."""
     history = noise(SENSORS, range(400))
     history.value[5 * len(SENSORS)] = 35
@@ -111,7 +111,7 @@ def send_history(site):  # noqa: F811
     site.produce([(b"fan", b"\xff")])
 
 
-def plant_faults_and_mend_them(site, worker, url, on_call):  # noqa: F811
+def plant_faults_and_mend_them(site, worker, url, on_call):
     started = time.time()
     site.send(noise(SENSORS, [400, 401]))
     site.send(noise(["pump.flow", "g.a", "g.b"], range(402, 404)))
@@ -134,7 +134,7 @@ def plant_faults_and_mend_them(site, worker, url, on_call):  # noqa: F811
     assert {rule["health"] for group in rules for rule in group["rules"]} == {"ok"}
 
 
-def check_schemas(site):  # noqa: F811
+def check_schemas(site):
     for topic in ("bins", "alarms", "rejects"):
         schema = json.loads((ROOT / f"docs/schemas/{topic}.json").read_text())
         checker = jsonschema.Draft202012Validator
