@@ -21,6 +21,7 @@ _STRETCHES = 32
 _LONGEST = 128  # readings in a stretch. They start at 2 and double, so 4,096 are remembered
 _SHORT = 4 * HOUR  # shorter stretches are alike, and half as many of them will do
 _MEAN_MEMORY = 1000  # readings
+_CAUTION = 32  # signals: a peak that rests on this many is trusted by half
 _BOLDNESS = 1 / 32  # excess for each signal seen: a short past cannot vouch for a far tail
 _HIGH = 1.5  # excess
 _LASTING = 16  # high readings make a fault, from which nothing is learned until it is accepted
@@ -68,7 +69,8 @@ def _step(
                     continue
                 peak, high_for = state[s, v, _PEAK], state[s, v, _HIGH_FOR]
                 if seen >= WARM:
-                    unit = max(peak - mean, floor[v, t, s], 1e-9 * abs(mean), 1e-300)
+                    unit = (peak - mean) * (1 + _CAUTION / seen)
+                    unit = max(unit, floor[v, t, s], 1e-9 * abs(mean), 1e-300)
                     excess[v, t, s] = min(max(signal - mean, 0) / unit, 4 + seen * _BOLDNESS)
                     high_for += 1 if excess[v, t, s] > _HIGH else -4
                     state[s, v, _HIGH_FOR] = min(max(high_for, 0), 2 * patience)

@@ -6,11 +6,11 @@ from gapwatch.arrays import Floats, Ints, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 from gapwatch.calendar import Grid
+from gapwatch.detectors.base import FIRST_DAY
 
 _TIMES = 5  # the longest ordinary run. A weekend is some four times as long as a night
 _FEWEST = 12  # repeats
 _CHANGES = 50  # seen before a sensor counts as one that moves
-_FIRST_DAY = 2000  # readings at most: until then, flat may be how every night goes
 _FADING = 1 - 1e-5  # with each change: the longest run is forgotten by half in 70,000
 _LAST, _REPEATS, _SINCE, _LONGEST, _SUSPECT, _CHANGED, _SEEN = range(7)
 
@@ -18,7 +18,8 @@ _LAST, _REPEATS, _SINCE, _LONGEST, _SUSPECT, _CHANGED, _SEEN = range(7)
 class Flatness(Bank):
     def __init__(self, grid: Grid) -> None:
         super().__init__()
-        self._first_day = min(grid.bins_per_day, float(_FIRST_DAY))
+        # Until then, flat may be how every night goes.
+        self._first_day = min(grid.bins_per_day, float(FIRST_DAY))
         self.state = per_sensor(7)
 
     def step(self, block: Block) -> tuple[Floats, Ints]:

@@ -11,6 +11,7 @@ from gapwatch.calendar import HOUR, Grid
 from gapwatch.fillers.base import Band
 
 BAND_WIDTH = 3.29  # standard deviations from the lower to the upper edge of a 90% band
+FIRST_DAY = 2000  # readings at most: very narrow bins do not wait to have seen a whole day
 
 _PATIENCE = 6 * HOUR  # longer than most faults, and short enough to be over within a shift
 _PATIENCE_LIMITS = 24, 400  # readings

@@ -10,7 +10,7 @@ from gapwatch.arrays import Floats, Ints, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 from gapwatch.detectors.routine import SLOTS, slots
-from gapwatch.detectors.scale import REACH, Footing
+from gapwatch.detectors.scale import BREAK, REACH, Footing
 from gapwatch.fillers.base import Band
 
 VIEWS = ("a far larger jump than this sensor usually makes",)
@@ -30,8 +30,8 @@ class Jump(Bank):
     def step(self, block: Block, band: Band, footing: Footing, raw: Floats) -> Floats:
         """Writes the signal into `raw`, (bins, sensors). Returns the habit's size, or 0."""
         surprise = np.abs(block.values - band.expected)
-        # Much can happen in a gap, and the band has widened to say how much.
-        np.subtract(surprise, band.upper - band.lower, surprise, where=footing.missed != 0)
+        # Much can happen in a long gap, and the band has widened to say how much.
+        np.subtract(surprise, band.upper - band.lower, surprise, where=footing.missed == BREAK)
         when = block.seasons.day, slots(block)
         return _step(block.values, surprise, footing.missed, *when, self.largest, self.state, raw)
 
@@ -60,7 +60,7 @@ def _step(
             jump, state[s, _LAST] = abs(values[t, s] - state[s, _LAST]), values[t, s]
             if not missed[t, s] and jump > largest[s, slot, day % _DAYS]:
                 largest[s, slot, day % _DAYS] = min(jump, REACH)
-            if not np.isnan(jump) and (not missed[t, s] or surprise[t, s] > 0):
+            if not np.isnan(jump) and (missed[t, s] != BREAK or surprise[t, s] > 0):
                 unexpected = surprise[t, s] if surprise[t, s] < jump else jump
                 raw[t, s] = max(unexpected - habits[t, s], 0)
     return habits

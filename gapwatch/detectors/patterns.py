@@ -18,7 +18,7 @@ VIEWS = (
 
 _FINE, _COARSE = 1024, 512  # readings kept, and means of _STRIDE readings
 _STRIDE = 4
-_TURN, _SHORT, _LONG = 3, 8, 4  # changes, readings and means in a window
+_TURN, _SHORT, _LONG = 3, 8, 6  # changes, readings and means in a window
 _STRETCH = 128  # readings: one occasion. Also what is dropped at a time when the past is full
 _ENOUGH = 16  # past windows to compare with
 _FAR = 0x7F000000  # as a float32, beyond any distance
@@ -113,12 +113,15 @@ def _nearest_fine(past: Floats, kept: int) -> tuple[float, float]:
 
 @vector_kernel
 def _nearest_coarse(past: Floats, kept: int, now: Floats) -> float:
+    """To the nearest long pattern, at whatever level."""
     nearest = np.int32(_FAR)
     for i in range(kept - 2 * _LONG + 1):
-        total = np.float32(0)
-        for k in range(_LONG):
-            total += (past[i + k] - now[k]) * (past[i + k] - now[k])
-        nearest = min(nearest, np.float32(total).view(np.int32))
+        total = squares = np.float32(0)
+        for k in range(1, _LONG):
+            apart = (past[i + k] - past[i]) - (now[k] - now[0])
+            total, squares = total + apart, squares + apart * apart
+        scatter = abs(squares - total * total * np.float32(1 / _LONG))
+        nearest = min(nearest, np.float32(scatter).view(np.int32))
     return _root_mean(nearest, _LONG)
 
 

@@ -1,8 +1,8 @@
 """How far a reading is from what the sensor did at this time on earlier days of the same kind.
 
 Each half hour of each recent day is kept as its least and greatest reading and a running mean. The
-signal is the distance to the second nearest day, so one bad day excuses nothing, and half an hour
-either way counts as the same time.
+reading is measured against the second nearest day, so that one bad day excuses nothing, and the
+running mean against the nearest. Half an hour either way counts as the same time.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from gapwatch.arrays import Bools, Floats, Ints, inline_kernel, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 from gapwatch.calendar import NEVER, SATURDAY, Grid
-from gapwatch.detectors.base import patience
+from gapwatch.detectors.base import FIRST_DAY, patience
 from gapwatch.detectors.scale import BREAK, Footing
 
 VIEWS = (
@@ -26,8 +26,8 @@ _AWAY = 3  # times the usual distance of the running mean: the level has moved
 _MOVE_DAYS = 14  # by then no day from before a move is left
 _MEMORY = 1000  # readings
 _LOW, _HIGH, _MEAN = range(3)
-# Times are in slots since 1970.
-_NOW, _TODAY, _WORKED, _RESTED, _RUN, _SEEN, _DISTANCE, _SWING, _AWAY_FOR, _MOVE, _MOVED = range(11)
+_NOW, _MOVED = range(2)  # in slots since 1970
+_TODAY, _WORKED, _RESTED, _RUN, _SEEN, _DISTANCE, _SWING, _AWAY_FOR, _MOVE, _SETTLED = range(2, 12)
 
 
 def slots(block: Block) -> Ints:
@@ -41,12 +41,12 @@ class Routine(Bank):
         self._patience = patience(grid)
         self.days = per_sensor(SLOTS, _WORKDAYS + _DAYS_OFF, 3, dtype=np.float32, fill=np.nan)
         self.recent = per_sensor(_RUNNING, dtype=np.float32)  # a ring
-        self.state = per_sensor(11, fill=(NEVER, *[0] * 10))
+        self.state = per_sensor(12, fill=(NEVER, NEVER, *[0] * 10))
 
     def step(self, block: Block, footing: Footing, raw: Floats) -> Bools:
         """Writes the distances into `raw`, (views, bins, sensors).
 
-        Returns where a sensor is in its first day at a newly accepted level.
+        Returns where a sensor is in its first day, or its first at a newly accepted level.
         """
         day, _, weekday = block.seasons
         when = np.stack([day, slots(block), weekday >= SATURDAY], 1)
@@ -81,17 +81,19 @@ def _step(
                 known = _gather(past, slot, off, today, ranges)
             mean = _running_mean(value, missed[t, s] == BREAK, ring, state)
             if known >= 2:
-                raw[0, t, s] = _compare(value, state[_MOVE], ranges, known, 0)[0]
+                raw[0, t, s] = _compare(value, state[_MOVE], ranges, known, 0)[1 if known > 2 else 0]
             if known >= 2 and not np.isnan(mean):
-                raw[1, t, s], offset = _compare(mean, state[_MOVE], ranges, known, 2)
-                _follow(max(raw[1, t, s], 0), offset, ranges[0, 1] - ranges[0, 0], patience, state)
+                raw[1, t, s], second, offset = _compare(mean, state[_MOVE], ranges, known, 2)
+                _follow(max(second if known > 2 else raw[1, t, s], 0), offset, ranges[0, 1] - ranges[0, 0], patience, state)
             if not past[slot, today, _LOW] <= value:
                 past[slot, today, _LOW] = value
             if not past[slot, today, _HIGH] >= value:
                 past[slot, today, _HIGH] = value
             past[slot, today, _MEAN] = mean
-            state[_NOW] = gathered
-            settling[t, s] = state[_MOVE] and gathered < state[_MOVED] + SLOTS
+            state[_NOW], state[_SETTLED] = gathered, state[_SETTLED] + 1
+            if state[_MOVED] == NEVER:
+                state[_MOVED] = gathered
+            settling[t, s] = gathered <= state[_MOVED] + SLOTS and state[_SETTLED] < FIRST_DAY
     return settling
 
 
@@ -140,9 +142,11 @@ def _running_mean(value: float, afresh: bool, ring: Floats, state: Floats) -> fl
 
 
 @kernel
-def _compare(value: float, move: float, ranges: Floats, known: int, at: int) -> tuple[float, float]:
-    """The distance to the second nearest day's range, which is negative inside it, and the offset
-    from the middle of that range. Of only two days, the nearer counts."""
+def _compare(
+    value: float, move: float, ranges: Floats, known: int, at: int
+) -> tuple[float, float, float]:
+    """The distances to the nearest and second nearest range, which are negative inside it, and
+    the offset from the middle of the second."""
     nearest = second = (np.inf, 0.0)
     for day in range(known):
         low, high = ranges[day, at], ranges[day, at + 1]
@@ -152,7 +156,7 @@ def _compare(value: float, move: float, ranges: Floats, known: int, at: int) -> 
             nearest, second = this, nearest
         elif this[0] < second[0]:
             second = this
-    return nearest if known == 2 else second
+    return nearest[0], second[0], second[1]
 
 
 @kernel
@@ -162,6 +166,7 @@ def _follow(distance: float, offset: float, swing: float, patience: int, state: 
     state[_AWAY_FOR] = state[_AWAY_FOR] + 1 if distance > limit else 0
     if state[_AWAY_FOR] >= patience:
         state[_AWAY_FOR], state[_MOVE], state[_MOVED] = 0, offset, state[_NOW]
+        state[_SETTLED] = 0
     elif abs(offset - state[_MOVE]) < abs(offset):  # the new level is only roughly known
         state[_MOVE] += np.sign(offset - state[_MOVE]) * min(distance, limit) / 8
     state[_SEEN] += 1

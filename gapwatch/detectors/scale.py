@@ -9,12 +9,13 @@ from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 
 BREAK = -1  # as `missed`: too many to bridge, so windows start afresh
-REACH = 1e18  # from the origin: sums of a few squares still fit a float32
+REACH = 1e17  # from the origin: sums of a few squares still fit a float32
 
 _FIRST = 5  # readings whose median is the origin, so that two of them may be wild
 _OF_LEVEL = 0.01  # with no spread to go by, a change of this share of the level is unremarkable
 _ROUNDING = 2e-6  # of the distance from the origin: well above what a float32 loses
-_MOST_MISSED = 3
+_MOST_MISSED = 8
+_SLOWER = 4  # no one gap counts as more than this many usual ones
 _MEMORY = 64  # readings, for the pace and the stillness
 _SEEN, _ORIGIN, _LAST, _STEP, _STILL, _PACE = range(6)
 
@@ -74,7 +75,7 @@ def _step(values: Floats, gap: Ints, first: Floats, state: Floats) -> tuple[Floa
                 if change and (change < state[s, _STEP] or not state[s, _STEP]):
                     state[s, _STEP] = change
                 state[s, _STILL] += rate * ((change == 0) - state[s, _STILL])
-                longest = (_MOST_MISSED + 1) * state[s, _PACE] if seen > 1 else np.inf
+                longest = _SLOWER * state[s, _PACE] if seen > 1 else np.inf
                 state[s, _PACE] += rate * (min(max(gap[t, s], 1), longest) - state[s, _PACE])
             state[s, _SEEN], state[s, _LAST] = seen + 1, value
     return centred, floor, missed
