@@ -6,7 +6,7 @@ from gapwatch.arrays import Floats, Ints, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 from gapwatch.calendar import Grid
-from gapwatch.detectors.base import FIRST_DAY
+from gapwatch.detectors.base import first_day
 
 _TIMES = 5  # the longest ordinary run. A weekend is some four times as long as a night
 _FEWEST = 12  # repeats
@@ -18,8 +18,7 @@ _LAST, _REPEATS, _SINCE, _LONGEST, _SUSPECT, _CHANGED, _SEEN = range(7)
 class Flatness(Bank):
     def __init__(self, grid: Grid) -> None:
         super().__init__()
-        # Until then, flat may be how every night goes.
-        self._first_day = min(grid.bins_per_day, float(FIRST_DAY))
+        self._first_day = first_day(grid)
         self.state = per_sensor(7)
 
     def step(self, block: Block) -> tuple[Floats, Ints]:
@@ -28,7 +27,7 @@ class Flatness(Bank):
 
 
 @kernel
-def _step(bins: Ints, values: Floats, first_day: float, state: Floats) -> tuple[Floats, Ints]:
+def _step(bins: Ints, values: Floats, a_day: float, state: Floats) -> tuple[Floats, Ints]:
     stuck, onset = np.empty(values.shape), np.empty(values.shape, np.int64)
     for t in range(values.shape[0]):
         for s in range(values.shape[1]):
@@ -36,7 +35,7 @@ def _step(bins: Ints, values: Floats, first_day: float, state: Floats) -> tuple[
             if np.isnan(values[t, s]):
                 continue
             repeats, longest = state[s, _REPEATS], state[s, _LONGEST]
-            known = state[s, _CHANGED] >= _CHANGES and state[s, _SEEN] - repeats >= first_day
+            known = state[s, _CHANGED] >= _CHANGES and state[s, _SEEN] - repeats >= a_day
             limit = max(_TIMES * longest, _FEWEST) if known else np.inf
             if values[t, s] == state[s, _LAST] and state[s, _SEEN]:
                 state[s, _REPEATS] += 1

@@ -10,7 +10,7 @@ from gapwatch.arrays import Bools, Floats, Ints, kernel
 from gapwatch.bank import Bank, per_group, per_sensor
 
 RELEASE = 0.65  # of the limit: pressure below this is calm
-CALM = 12  # calm readings in a row that end an anomaly, so that its aftershocks are part of it
+CALM = 10  # calm readings in a row that end an anomaly, so that its aftershocks are part of it
 
 _IDLE, _PENDING, _OPEN = range(3)
 _PHASE, _SINCE, _CALM, _FLOOR = range(4)

@@ -5,27 +5,26 @@ from typing import Any
 import numpy as np
 
 from gapwatch.block import Block, Context
-from gapwatch.detectors import extremes, jump, patterns, routine, shift
+from gapwatch.detectors import jump, patterns, routine, shift
 from gapwatch.detectors.base import Detector, Signals
 from gapwatch.detectors.relation import Relation
 from gapwatch.detectors.scale import Scale
 from gapwatch.fillers.base import Band
 
-_JUMP, _TURN, _SHORT, _LONG, _TIME, _TIME_RUN, _SHIFT, _EXTREME, _RELATION = range(9)
+_JUMP, _TURN, _SHORT, _LONG, _TIME, _TIME_RUN, _SHIFT, _RELATION = range(8)
 
 
 class Auto(Detector):
-    votes: tuple[float, ...] = (2, 2, 1, 1, 2, 2, 2, 1)
+    votes: tuple[float, ...] = (2, 2, 1, 1, 2, 2, 2)
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
-        self.views = jump.VIEWS + patterns.VIEWS + routine.VIEWS + shift.VIEWS + extremes.VIEWS
+        self.views = jump.VIEWS + patterns.VIEWS + routine.VIEWS + shift.VIEWS
         self.scale = Scale()
         self.jump = jump.Jump()
         self.patterns = patterns.Patterns()
         self.routine = routine.Routine(context.grid)
         self.shift = shift.Shift(context.grid)
-        self.extremes = extremes.Extremes()
         self.relation = Relation(options, context) if context.group else None
         if self.relation:
             self.views += Relation.views
@@ -38,14 +37,11 @@ class Auto(Detector):
         self.patterns.step(footing, raw[_TURN:_TIME])
         settling = self.routine.step(block, footing, raw[_TIME:_SHIFT])
         self.shift.step(footing, raw[_SHIFT])
-        margin = self.extremes.step(footing, raw[_EXTREME])
         if self.relation:
             raw[_RELATION:] = self.relation.step(block, band).raw
 
         floor = np.zeros(raw.shape)  # the relation's signals are in standard deviations
         floor[:_RELATION] = np.maximum(footing.floor, habit)
         floor[_TIME:_SHIFT] = footing.floor  # these views know of habits themselves
-        floor[_EXTREME] += margin
-        for view in (_SHORT, _EXTREME):  # on a first day, every level of the daily cycle is new
-            floor[view, settling] = np.inf
+        floor[_SHORT, settling] = np.inf  # on a first day, every level of the daily cycle is new
         return Signals(raw, floor=floor)

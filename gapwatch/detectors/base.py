@@ -11,10 +11,15 @@ from gapwatch.calendar import HOUR, Grid
 from gapwatch.fillers.base import Band
 
 BAND_WIDTH = 3.29  # standard deviations from the lower to the upper edge of a 90% band
-FIRST_DAY = 2000  # readings at most: very narrow bins do not wait to have seen a whole day
 
+_LONGEST_DAY = 2000.0  # readings: very narrow bins do not wait for a whole day
 _PATIENCE = 6 * HOUR  # longer than most faults, and short enough to be over within a shift
 _PATIENCE_LIMITS = 24, 400  # readings
+
+
+def first_day(grid: Grid) -> float:
+    """For how many readings anything new may just be how every day goes."""
+    return min(grid.bins_per_day, _LONGEST_DAY)
 
 
 def patience(grid: Grid) -> int:

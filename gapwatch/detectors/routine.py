@@ -11,7 +11,7 @@ from gapwatch.arrays import Bools, Floats, Ints, inline_kernel, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 from gapwatch.calendar import NEVER, SATURDAY, Grid
-from gapwatch.detectors.base import FIRST_DAY, patience
+from gapwatch.detectors.base import first_day, patience
 from gapwatch.detectors.scale import BREAK, Footing
 
 VIEWS = (
@@ -23,6 +23,7 @@ SLOTS = 48
 _WORKDAYS, _DAYS_OFF = 7, 4  # kept, with today
 _RUNNING = 24  # readings in the running mean
 _AWAY = 3  # times the usual distance of the running mean: the level has moved
+_STEP = 8  # times that again: the level has not wandered there, but stepped
 _MOVE_DAYS = 14  # by then no day from before a move is left
 _MEMORY = 1000  # readings
 _LOW, _HIGH, _MEAN = range(3)
@@ -38,7 +39,7 @@ def slots(block: Block) -> Ints:
 class Routine(Bank):
     def __init__(self, grid: Grid) -> None:
         super().__init__()
-        self._patience = patience(grid)
+        self._waits = patience(grid), first_day(grid)
         self.days = per_sensor(SLOTS, _WORKDAYS + _DAYS_OFF, 3, dtype=np.float32, fill=np.nan)
         self.recent = per_sensor(_RUNNING, dtype=np.float32)  # a ring
         self.state = per_sensor(12, fill=(NEVER, NEVER, *[0] * 10))
@@ -51,7 +52,7 @@ class Routine(Bank):
         day, _, weekday = block.seasons
         when = np.stack([day, slots(block), weekday >= SATURDAY], 1)
         state = (self.days, self.recent, self.state)
-        return _step(footing.centred, footing.missed, when, self._patience, *state, raw)
+        return _step(footing.centred, footing.missed, when, *self._waits, *state, raw)
 
 
 @kernel
@@ -60,6 +61,7 @@ def _step(
     missed: Ints,
     when: Ints,
     patience: int,
+    first_day: float,
     days: Floats,
     recent: Floats,
     states: Floats,
@@ -90,10 +92,9 @@ def _step(
             if not past[slot, today, _HIGH] >= value:
                 past[slot, today, _HIGH] = value
             past[slot, today, _MEAN] = mean
-            state[_NOW], state[_SETTLED] = gathered, state[_SETTLED] + 1
-            if state[_MOVED] == NEVER:
-                state[_MOVED] = gathered
-            settling[t, s] = gathered <= state[_MOVED] + SLOTS and state[_SETTLED] < FIRST_DAY
+            state[_NOW] = gathered
+            state[_SETTLED] += 1
+            settling[t, s] = state[_SETTLED] <= first_day
     return settling
 
 
@@ -166,7 +167,8 @@ def _follow(distance: float, offset: float, swing: float, patience: int, state: 
     state[_AWAY_FOR] = state[_AWAY_FOR] + 1 if distance > limit else 0
     if state[_AWAY_FOR] >= patience:
         state[_AWAY_FOR], state[_MOVE], state[_MOVED] = 0, offset, state[_NOW]
-        state[_SETTLED] = 0
+        if abs(offset) > _STEP * limit:
+            state[_SETTLED] = 0
     elif abs(offset - state[_MOVE]) < abs(offset):  # the new level is only roughly known
         state[_MOVE] += np.sign(offset - state[_MOVE]) * min(distance, limit) / 8
     state[_SEEN] += 1
