@@ -18,6 +18,7 @@ OPTIONS = AS_GIVEN + 1
 
 ON_TIME, LATE, MISSED = range(3)  # an incident has the best outcome among its traces
 UNCAUGHT = -NEVER
+YOUNG = 2_000  # bins, in which a new sensor's models are still finding their feet
 
 
 class Tally(NamedTuple):
@@ -50,6 +51,7 @@ def judge(trace: Trace, fired: Ints, spans: Ints) -> Verdict:
 class Ledger:
     traces: Sequence[Trace]
     false: Ints  # (traces, options) false alarms
+    young: Ints  # (traces, options) those of them in the trace's first bins
     incidents: Sequence[Ints]  # for each trace, which incidents it can catch
     outcomes: Sequence[Ints]  # for each trace, (its incidents, options)
     prices: Floats  # (incidents, 3) of each outcome
@@ -108,14 +110,15 @@ def keep_books(
     """`splits` has the time at which each trace's later part begins."""
     times = np.array([incident[:3] for incident in incidents], np.int64).reshape(-1, 3)
     mine = incidents_by_trace(len(traces), incidents)
-    false = np.zeros((2, len(traces), OPTIONS), np.int32)
+    # False alarms by each of these times: the split, the end of youth, both, and ever.
+    false = np.zeros((4, len(traces), OPTIONS), np.int32)
     outcomes = [np.empty((len(own), OPTIONS), np.int8) for own in mine]
     for n, trace in enumerate(traces):
-        own = times[mine[n]]
+        own, grown = times[mine[n]], trace.rule.grid.start(trace.bins[:YOUNG][-1] + 1)
+        marks = splits[n], grown, min(splits[n], grown), UNCAUGHT
         for options, fired in (*trace.alarms(CANDIDATES), (slice(AS_GIVEN, None), trace.fired)):
             wrong, caught = judge(trace, fired, own)
-            early = np.searchsorted(wrong, splits[n], side="right")
-            false[0, n, options], false[1, n, options] = early, len(wrong) - early
+            false[:, n, options] = np.searchsorted(wrong, marks, side="right")[:, None]
             outcome = np.where(caught == UNCAUGHT, MISSED, caught > own[:, 2])
             outcomes[n][:, options] = outcome[:, None]
         advance(1)
@@ -123,12 +126,13 @@ def keep_books(
     prices = np.array([_prices(incident, traces) for incident in incidents]).reshape(-1, 3)
     later = np.array([i.start >= splits[i.traces[0]] for i in incidents], bool)
 
-    def part(counts: Ints, kept: Bools) -> Ledger:
+    def part(false: Ints, young: Ints, kept: Bools) -> Ledger:
         rows = [table[kept[own]] for own, table in zip(mine, outcomes, strict=True)]
-        return Ledger(traces, counts, [own[kept[own]] for own in mine], rows, prices)
+        return Ledger(traces, false, young, [own[kept[own]] for own in mine], rows, prices)
 
-    whole = Ledger(traces, false.sum(axis=0, dtype=np.int32), mine, outcomes, prices)
-    return Books(whole, part(false[0], ~later), part(false[1], later))
+    early, young, both, ever = false
+    whole = Ledger(traces, ever, young, mine, outcomes, prices)
+    return Books(whole, part(early, both, ~later), part(ever - early, young - both, later))
 
 
 def incidents_by_trace(count: int, incidents: Sequence[Incident]) -> list[Ints]:

@@ -18,10 +18,11 @@ from gapwatch.arrays import Bools, Floats, Ints
 from gapwatch.offline.tuning.ledger import AS_GIVEN, Ledger
 from gapwatch.offline.tuning.traces import Trace
 
-# These three were chosen by the cost on the later parts of three public corpora.
+# These were chosen by the cost on the later parts of three public corpora.
 ENOUGH = 3  # incidents, for labels to decide alone
 _BORROWED = 3  # incidents: what a rule counts for beside a sensor's own
 _UNSEEN = 2  # incidents for each sensor that a rule with too few allows for
+_YOUNG_WEIGHT = 0.2  # a young sensor raises about five times as many false alarms as it will later
 
 
 class Pool(NamedTuple):
@@ -30,7 +31,7 @@ class Pool(NamedTuple):
     traces: list[int]
     option: int
     curves: Floats  # as `Ledger.curves` gives them
-    lends: Floats  # (options,) the cost for each incident, with the unseen ones
+    lends: Floats  # (options,) the cost to expect, for each incident
 
 
 class Choice(NamedTuple):
@@ -72,9 +73,16 @@ class _Search:
         unseen = _UNSEEN * len(traces) if seen < ENOUGH else 0
         risk = unseen * first.rule.costs.missed * _share_missed(first)
         start = threshold_of(first, AS_GIVEN)
-        good = _wary(curves, risk, start) if unseen else is_least(costs)
+        expected = costs + risk
+        if len(traces) > 1:
+            young = first.rule.costs.false_alarm * self._ledger.young[traces].sum(axis=0)
+            expected = np.maximum(expected - (1 - _YOUNG_WEIGHT) * young, 0)
+        if unseen:
+            good = _wary(curves, expected, start)
+        else:
+            good = is_least(np.where(costs <= costs[AS_GIVEN], expected, np.inf))
         option = self._place(traces, good, start)
-        return Pool(traces, option, curves, (costs + risk) / (seen + unseen))
+        return Pool(traces, option, curves, expected / (seen + unseen))
 
     def for_sensor(self, n: int, pool: Pool) -> None:
         costs = self._lift([n]).sum(axis=0)
@@ -118,7 +126,7 @@ def _share_missed(trace: Trace) -> Floats:
     return np.clip(np.log(thresholds / untuned) / np.log(LARGEST_SCORE / DEFAULT_THRESHOLD), 0, 1)
 
 
-def _wary(curves: Floats, risk: Floats, start: float) -> Bools:
+def _wary(curves: Floats, expected: Floats, start: float) -> Bools:
     """Keeps those false alarms that cost less than the risk of rising above them.
 
     It acts only where the cheapest option catches all that can be caught, and it gives up none of
@@ -131,4 +139,4 @@ def _wary(curves: Floats, risk: Floats, start: float) -> Bools:
         return is_least(costs)
     bound = costs[np.append(start >= CANDIDATES, True)].min()
     allowed = catching & ((costs <= bound) | is_least(costs))
-    return catching & (false == false[np.where(allowed, costs + risk, np.inf).argmin()])
+    return catching & (false == false[np.where(allowed, expected, np.inf).argmin()])

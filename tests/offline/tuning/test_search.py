@@ -188,6 +188,19 @@ def test_a_sensor_with_few_labels_borrows_from_its_rule_and_one_with_many_does_n
         assert ledger.tally(choice.options, [n]).cost <= ledger.tally(as_given(ledger), [n]).cost
 
 
+@pytest.mark.parametrize(("first", "raised"), [(100, False), (2_100, True)])
+def test_the_false_alarms_of_young_sensors_sway_their_rule_less(first, raised):
+    def sensor(name, incident):
+        scores, bins = np.zeros(3_000), np.arange(3_000)
+        scores[first : first + 800 : 100], scores[2_950] = 9, incident
+        rule, fired = Rule(match="*", bin="5m", threshold=5), firings(bins, scores, 5)
+        trace = Trace(name, (name,), rule, 0, 1, bins, scores, bins == 0, fired)
+        return trace, [Label(0, name, 2_950 * BIN, 2_950 * BIN)]
+
+    [rule] = search(ledger_of(sensor("a", 7), sensor("b", 20), sensor("c", 20))).pools
+    assert (CANDIDATES[rule.option] > 9) == raised
+
+
 def test_a_threshold_that_nothing_beats_is_left_as_given():
     trace, _ = invented(np.random.default_rng(0), threshold=0.001)
     ledger = ledger_of((trace, [Label(0, "a", 0, 0)]))
