@@ -17,6 +17,8 @@ _SHARPEST = 40.0  # a model with 10% more error gets e**-4 of the weight
 _WILD = 6.0  # spreads
 _MEDIAN_STEP = 0.05  # spreads
 
+_Guess = tuple[Floats, Floats]  # estimates, NaN where there is none, and their spreads
+
 
 class Blend(Bank):
     def __init__(self) -> None:
@@ -24,10 +26,7 @@ class Blend(Bank):
         self.plain = per_sensor(2, fill=np.nan)  # the last reading believed, and the median
         self.losses = per_sensor(2, MODELS + 1)  # in spreads; then how many there were
 
-    def step(
-        self, block: Block, believed: Floats, own: tuple[Floats, ...], group: tuple[Floats, ...]
-    ) -> tuple[Floats, Floats]:
-        """Each model gives, and the blend returns, estimates and spreads. NaN is no estimate."""
+    def step(self, block: Block, believed: Floats, own: _Guess, group: _Guess) -> _Guess:
         return _run((block.values, believed), block.gap, own, group, self.plain, self.losses)
 
 
@@ -35,11 +34,11 @@ class Blend(Bank):
 def _run(
     readings: tuple[Floats, Floats],
     gap: Ints,
-    own: tuple[Floats, Floats],
-    group: tuple[Floats, Floats],
+    own: _Guess,
+    group: _Guess,
     plain: Floats,
     losses: Floats,
-) -> tuple[Floats, Floats]:
+) -> _Guess:
     values, believed = readings
     expected, spread = np.empty(values.shape), np.empty(values.shape)
     for t in range(values.shape[0]):

@@ -7,7 +7,7 @@ may share their slow drift and not their jitter, or the other way round.
 
 import numpy as np
 
-from gapwatch.arrays import Floats, Ints, kernel
+from gapwatch.arrays import Bools, Floats, Ints, kernel
 from gapwatch.bank import Bank, per_pair, per_sensor
 from gapwatch.fillers.kalman import LEVEL, NOISES, WHITE, variogram
 
@@ -77,7 +77,7 @@ def _diagonal(matrices: Floats) -> Floats:
     return np.einsum("kii->ki", matrices)
 
 
-def _extended(sizes: Floats, known: Floats) -> Floats:
+def _extended(sizes: Floats, known: Bools) -> Floats:
     """A member's lags that are not yet known take the size of the nearest that is."""
     lags = np.arange(_LAGS)
     distance = np.where(known, np.abs(lags[:, None] - lags)[:, :, None], _LAGS)

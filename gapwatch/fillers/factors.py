@@ -56,7 +56,7 @@ class Factors(Bank):
 
     def __init__(self, shape: Shape, together: bool = True) -> None:
         super().__init__()
-        self._shape, self._together = shape, together
+        self._shape = shape
         rank, lags = shape.rank, len(shape.lags)
         declare, front = (per_group, (1,)) if together else (per_sensor, ())
         self.clock = declare(*front, 3, dtype=np.int64)
@@ -74,13 +74,12 @@ class Factors(Bank):
 
     def step(self, block: Block, values: Floats) -> Floats:
         """Estimate `values`, which are the block's or derived from them."""
-        fresh = np.flatnonzero(block.observed.any(axis=0) & ~self.loadings.any(axis=1))
+        # To start from, any small loadings that differ will do; these depend on the name alone.
+        fresh, starts = ~self.loadings.any(axis=1), np.zeros_like(self.loadings)
+        angles = np.sqrt(2.5 + np.arange(self._shape.rank))
+        starts[fresh] = 0.1 * np.sin((block.seeds[fresh, None] % 9973 + 1) * angles)
         shared = _Shared(self.clock, self.history, self.moments, self.lagged, self.surprise)
-        starts = np.zeros_like(self.loadings)
-        # Any small loadings that differ will do; these depend on the name alone.
-        starts[fresh] = 0.1 * np.sin((block.seeds[fresh, None] % 9973 + 1) * _angles(self._shape))
-        own = (self.loadings, self.targets, starts)
-        cells = (values, block.live, block.gap)
+        own, cells = (self.loadings, self.targets, starts), (values, block.live, block.gap)
         return _run(self._shape, shared, self.members, own, block.bins, cells)
 
     def directions(self) -> Floats:
@@ -89,10 +88,6 @@ class Factors(Bank):
         explained = self.loadings @ axes * np.sqrt(np.maximum(heights, 0))
         total = (explained**2).sum(axis=1) + self.members["noise"]
         return explained / np.sqrt(np.maximum(total, _LEAST_NOISE))[:, None]
-
-
-def _angles(shape: Shape) -> Floats:
-    return np.sqrt(2.5 + np.arange(shape.rank))
 
 
 @kernel
@@ -146,16 +141,17 @@ def _bin(
 ) -> None:
     (loadings, targets, starts), (values, gap, expected) = own, line
     seen, factors, unknown = _solve(shape, shared, members, loadings, prior, values)
-    through = np.empty(shape.rank)
     rate, steps = _learn_factors(shape, shared, prior, factors, unknown, seen)
+    slope, reach = np.empty(shape.rank), 0.0  # a step must not overshoot its one reading
+    for k in range(shape.rank):
+        reach += factors[k] * dot(steps[k], factors)
     for s in range(len(members)):
         member, loading = members[s], loadings[s]
-        estimate = dot(loading, factors)
-        used = not np.isnan(seen[s])
+        estimate, used = dot(loading, factors), not np.isnan(seen[s])
         if used:
             for k in range(shape.rank):
-                through[k] = dot(unknown[k], loading)
-            error, doubt = seen[s] - estimate, dot(through, loading)
+                slope[k] = -dot(unknown[k], loading)
+            error, doubt = seen[s] - estimate, -dot(slope, loading)
             estimate = seen[s] - error / max(1 - doubt / member.noise, 1e-9)  # leaves it out
         if member.readings or member.scale:
             kept = min(max(member.remainders[1] / (member.remainders[0] + 1e-9), 0.0), 1.0)
@@ -164,22 +160,26 @@ def _bin(
         if used:
             pace = max(rate, 2 / (member.readings + 4))
             _learn_member(member, seen[s] - estimate, error**2 + doubt, gap[s], pace)
-            for k in range(shape.rank):
-                through[k] = factors[k] * error - through[k] - shape.ridge * loading[k]
-                if not np.isnan(targets[s, k]):
-                    through[k] += _PULL * (targets[s, k] - loading[k])
-            reach = 0.0  # of the step, which must not overshoot this one reading
-            for k in range(shape.rank):
-                reach += factors[k] * dot(steps[k], factors)
-            for k in range(shape.rank):
-                loading[k] += pace / (1 + pace * reach) * dot(steps[k], through)
+            add_scaled(slope, error, factors)
+            _move(loading, targets[s], slope, steps, shape.ridge, pace / (1 + pace * reach))
         if not np.isnan(values[s]):
             if not dot(loading, loading):
                 add_scaled(loading, 1.0, starts[s])
-            trusted = used and member.readings > 8
-            _standardise(
-                member, member.mean + member.scale * seen[s] if trusted else values[s], shape
-            )
+            bounded = member.mean + member.scale * seen[s]
+            _standardise(member, bounded if used and member.readings > 8 else values[s], shape)
+
+
+@kernel
+def _move(
+    loading: Floats, target: Floats, slope: Floats, steps: Floats, ridge: float, pace: float
+) -> None:
+    """Step a loading along the slope of its fit, to which this adds that of its penalties."""
+    for k in range(len(loading)):
+        slope[k] -= ridge * loading[k]
+        if not np.isnan(target[k]):
+            slope[k] += _PULL * (target[k] - loading[k])
+    for k in range(len(loading)):
+        loading[k] += pace * dot(steps[k], slope)
 
 
 @kernel

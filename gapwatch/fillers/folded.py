@@ -137,7 +137,7 @@ def factorise(matrix: Floats, shapes: Floats) -> float:
     squares, cells = 0.0, 0
     for value in rest.flat:
         if not np.isnan(value):
-            squares, cells = squares + value**2, cells + 1
+            squares, cells = squares + float(value) ** 2, cells + 1
     # What is left in sample flatters the fit, and runs on from one slot to the next.
     return 10 * squares / max(cells, 1)
 

@@ -35,8 +35,8 @@ class Hindsight(NamedTuple):
     def preferring(self, other: "Hindsight") -> "Hindsight":
         """With the other's estimates, for the cells that both have."""
         width = max(self.sensors.max(initial=0), other.sensors.max(initial=0)) + 1
-        cells = (part.bins * width + part.sensors for part in (self, other))
-        _, mine, theirs = np.intersect1d(*cells, assume_unique=True, return_indices=True)
+        one, two = (part.bins * width + part.sensors for part in (self, other))
+        _, mine, theirs = np.intersect1d(one, two, assume_unique=True, return_indices=True)
         self.expected[mine] = other.expected[theirs]
         return self
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gapwatch.arrays import Floats, Ints, kernel
+from gapwatch.arrays import Bools, Floats, Ints, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.block import Block
 from gapwatch.fillers.base import Band, Revisions
@@ -33,7 +33,7 @@ class Interpolation(Bank):
 def _run(
     bins: Ints,
     cells: tuple[Floats, Floats],
-    filled: Ints,
+    filled: Bools,
     methods: Ints,
     state: tuple[Ints, Floats],
     past: Hindsight,
@@ -66,7 +66,7 @@ def _run(
 def _between(method: int, knots: Floats, along: float) -> float:
     """The value at a share `along` of the way between the last two knots."""
     bins, values = knots[0], knots[1]
-    if method == _BACKWARD or method == _NEAREST:
+    if method in (_BACKWARD, _NEAREST):
         return values[3] if method == _BACKWARD or along > 0.5 else values[2]
     line = values[2] + along * (values[3] - values[2])
     if method == _LINEAR or np.isnan(bins[1]):

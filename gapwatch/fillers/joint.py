@@ -19,6 +19,7 @@ from gapwatch.fillers.estimator import Estimate, stretches
 from gapwatch.fillers.gaps import Hindsight, add_revision
 from gapwatch.fillers.kalman import DECAY, LEVEL, NOISES, STATES, TREND, WHITE
 from gapwatch.fillers.matrices import add_scaled, dot, invert, leave_out
+from gapwatch.fillers.records import ZERO
 from gapwatch.fillers.solo import WILD, Parts
 
 MOST_MEMBERS = 100  # the cost of a bin grows with the cube of this
@@ -99,8 +100,8 @@ def _run(
     rest = np.empty(members)
     for t in range(start, stop):
         for _ in range(min(bins[t] - last, 256)):
-            advance(state.mean, state.covariance, state.noises)
-        last, slot, depth = bins[t], bins[t] % SMOOTHED, 0
+            _advance(state.mean, state.covariance, state.noises)
+        last, slot, depth = bins[t], bins[t] % SMOOTHED, ZERO
         state.stamps[slot] = last
         for s in range(members):
             rest[s] = values[t, s] - season[t, s]
@@ -115,7 +116,7 @@ def _run(
 
 
 @kernel
-def advance(mean: Floats, covariance: Floats, noises: Floats) -> None:
+def _advance(mean: Floats, covariance: Floats, noises: Floats) -> None:
     """Predict one bin ahead."""
     members = len(noises)
     _transition(mean, members)
@@ -236,7 +237,7 @@ def _gate(guards: Floats, between: Floats, inverse: Floats, errors: Floats) -> N
         if 2 * below >= count:
             storm = min(storm, max(surprises[a], 1.0))
     for _ in range(count):
-        worst, wildest = -1, WILD * storm
+        worst, wildest = ZERO - 1, WILD * storm
         for s in range(members):
             if inverse[s, s] > 0:
                 size = abs(dot(inverse[s], errors)) / math.sqrt(inverse[s, s])

@@ -64,7 +64,9 @@ def predict(belief: Record, noises: Record, bins: int, ahead: Record) -> tuple[f
     new[LEVEL, TREND] += shared
     new[TREND, LEVEL] += shared
     new[TREND, TREND] += noises[TREND] * summed
-    variance = _tie(ahead, FAST) + _tie(ahead, SLOW) + _tie(ahead, LEVEL) + noises[WHITE]
+    variance = noises[WHITE]
+    for i in range(TREND):
+        variance += _tie(ahead, i)
     return ahead.mean[FAST] + ahead.mean[SLOW] + ahead.mean[LEVEL], max(variance, 0.0)
 
 

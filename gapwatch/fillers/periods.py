@@ -8,7 +8,7 @@ import numpy as np
 
 from gapwatch.arrays import Floats, kernel
 from gapwatch.fillers.cycles import MOST_SLOTS, OTHER
-from gapwatch.fillers.records import Record, record
+from gapwatch.fillers.records import ZERO, Record, record
 
 _POINTS = 256
 _LAGS = 112  # so that a window holds more than two periods
@@ -82,7 +82,7 @@ def _adopt(own: Record, age: int, period: float) -> bool:
 def _search(own: Record) -> float:
     """The period in points, or 0: the first peak that is nearly as high as any."""
     correlation = _autocorrelation(own)
-    best, trough, height = 0, 1.0, _LEAST_CORRELATION
+    best, trough, height = ZERO, 1.0, _LEAST_CORRELATION
     for lag in range(1, _LAGS - 1):
         here = correlation[lag]
         trough = min(trough, here)

@@ -12,7 +12,7 @@ from gapwatch.fillers.bridge import Bridge
 from gapwatch.fillers.estimator import Estimate, Estimator
 
 _LENGTHS = 9  # gaps of 1 bin, 2, up to 4, and so on; the last has no end
-_GROWTH = 1.3  # of the error from one length to the next, until gaps have shown otherwise
+_GROWTH = 1.5  # of the error from one length to the next, until gaps have shown otherwise
 _MEMORY = 300  # errors of one length
 _WILD = 5.0  # mean absolute errors
 _NORMAL = 1.25  # standard deviation over mean absolute value

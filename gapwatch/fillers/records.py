@@ -8,6 +8,7 @@ from gapwatch.arrays import Array
 from gapwatch.bank import per_sensor
 
 Record = Any  # one element of a structured array, as a kernel sees it
+ZERO: Any = np.int64(0)  # numba would compile a callee once for a literal 0, and again for an int
 
 
 def record(**fields: Any) -> np.dtype[np.void]:

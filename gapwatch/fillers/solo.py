@@ -16,7 +16,7 @@ from gapwatch.fillers import changes, cycles, kalman, periods
 from gapwatch.fillers.cycles import CYCLES, DAY, OTHER, RECENT, REST, WEEK
 from gapwatch.fillers.estimator import Estimate
 from gapwatch.fillers.gaps import Hindsight, add_fill, add_revision, bins_of, ending
-from gapwatch.fillers.records import Record, as_records, per_sensor_record, record
+from gapwatch.fillers.records import ZERO, Record, as_records, per_sensor_record, record
 
 WILD = 6.0  # standard deviations; such a reading is believed only if the next one agrees
 _ABSURD = 1000.0  # standard deviations; a cycle must see such a step twice to learn it
@@ -83,7 +83,7 @@ def _run(
     sensors: Array, raw: Array, given: _Input, out: Estimate, parts: Parts, scratches: Array
 ) -> int:
     values, live, seeds, rows, bins, places, day = given
-    scratch, past, revised = scratches[0], out.hindsight, 0
+    scratch, past, revised = scratches[0], out.hindsight, ZERO
     for s in range(values.shape[1]):
         own = sensors[s]
         for t in range(values.shape[0]):
@@ -240,7 +240,7 @@ def _learn(
     shapes.open[DAY].borrowed |= resting and not known
     if scratch.other.slots:
         error = value - shapes.levels[1].value - _calendar(own, scratch) - heights[OTHER]
-        cycles.teach(shapes, np.int64(OTHER), scratch.other, error, wild)
+        cycles.teach(shapes, ZERO + OTHER, scratch.other, error, wild)
 
 
 @kernel

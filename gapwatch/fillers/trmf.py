@@ -1,5 +1,6 @@
-"""Low-rank factors for a group, each an autoregression, helped by what users know of its members."""
+"""Low-rank factors for a group, each an autoregression, helped by what is known of its members."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated
 
@@ -46,7 +47,7 @@ class Trmf(Pointwise):
         together, lags = context.group is not None, lag_set(options.lags, context.grid)
         shape = Shape(options.rank if together else 1, lags, options.memory, options.ridge)
         self.factors = Factors(shape, together)
-        kinds = (
+        kinds: tuple[tuple[Callable[..., Floats], object], ...] = (
             (kinship.by_links, options.links),
             (kinship.by_features, options.features),
             (kinship.by_tensor, options.tensor),
@@ -73,7 +74,7 @@ class Trmf(Pointwise):
         factors, members = self.factors, self.factors.members
         traits = np.column_stack([factors.loadings, members["mean"], members["scale"]])
         known = members["readings"] >= _KNOWN
-        said = np.array([predict(names, traits, known, given) for predict, given in self._kin])  # type: ignore[operator]
+        said = np.array([predict(names, traits, known, given) for predict, given in self._kin])
         voices = np.isfinite(said).all(axis=2, keepdims=True)
         heard = voices.sum(axis=0)
         traits = np.where(voices, said, 0).sum(axis=0) / np.where(heard, heard, np.nan)

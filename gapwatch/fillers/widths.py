@@ -16,10 +16,11 @@ from gapwatch.fillers.records import Record, as_records, per_sensor_record, reco
 
 COVERAGE = 0.9
 _NORMAL = 1.645  # standard deviations that hold that much of a normal distribution
-_LENGTHS = 4  # gaps of 1 bin, up to 4, up to 16, and longer
+_LENGTHS = 4  # gaps of 1 bin, 2, up to 16, and longer
 _RATE = 0.02  # in the logarithm of a factor; leaves the width steady to about 5%
 _HOUR_RATE = 0.02
-_GAP_RATE = 0.4  # at first: ends of gaps are rare, and each has to count
+_HOURLY = (1.0, 1.0, 0.5, 0.5)  # the error in a long gap builds up over other hours too
+_GAP_RATE = 0.6  # at first: ends of gaps are rare, and each has to count
 _ONE_EVENT = 3  # wide misses in a row on one side; the rest of such a run is a fault, not noise
 _FURTHEST = 4.0  # limits each logarithm, so that a long flat stretch is soon forgotten
 
@@ -52,8 +53,9 @@ def _track(factors: Array, errors: Floats, spread: Floats, gap: Ints, hours: Int
     for t in range(errors.shape[0]):
         for s in range(errors.shape[1]):
             own, hour = factors[s], hours[t]
-            length = (gap[t, s] > 1) + (gap[t, s] > 4) + (gap[t, s] > 16)
-            result[t, s] = _NORMAL * math.exp(own.own + own.by_length[length] + own.by_hour[hour])
+            length = (gap[t, s] > 1) + (gap[t, s] > 2) + (gap[t, s] > 16)
+            hourly = own.by_hour[hour] * _HOURLY[length]
+            result[t, s] = _NORMAL * math.exp(own.own + own.by_length[length] + hourly)
             if spread[t, s] > 0 and not np.isnan(errors[t, s]):
                 _learn(own, errors[t, s] / (result[t, s] * spread[t, s]), length, hour)
     return result

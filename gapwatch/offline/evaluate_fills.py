@@ -156,13 +156,22 @@ def evaluate_fills(source: Source, names: Sequence[str], longest: int) -> None:
 def _choices(names: Sequence[str], own: list[Choice]) -> dict[str, Choice]:
     """By label. A filler that a rule gives options is also tried with them."""
     tuned = {repr(c): c for c in own if c.spelled() != c.name and c.name in (names or [c.name])}
-    only_tuned = {choice.name for choice in tuned.values()} - set(UNTRAINED)
-    plain = {name: FILLERS.choose(name) for name in names or UNTRAINED if name not in only_tuned}
-    return plain | {f"{c.name} (rule {own.index(c) + 1})": c for c in tuned.values()}
+    plain = [name for name in names or UNTRAINED if not _needs_model(name)]
+    if lacking := set(names) - set(plain) - {choice.name for choice in tuned.values()}:
+        raise InputError(
+            f"{min(lacking)} needs a trained model: make one with `gapwatch train`, "
+            "and name it in a rule of --config"
+        )
+    labelled = {f"{c.name} (rule {own.index(c) + 1})": c for c in tuned.values()}
+    return {name: FILLERS.choose(name) for name in plain} | labelled
+
+
+def _needs_model(name: str) -> bool:
+    return "model" in FILLERS.model(name).Options.model_fields
 
 
 _LEGEND = (
-    "live, revised: mean absolute error, in standard deviations of each sensor; lower is better.\n"
+    "live, revised: mean absolute error, in standard deviations of each sensor.\n"
     "in 90%: how many hidden readings were inside the 90% interval."
 )
 

@@ -42,7 +42,10 @@ def test_it_ranks_the_fillers_and_names_the_sensors_that_behave_alike(tmp_path, 
     assert "3 sensors: [red]a3, a1, a2" in text and "2 sensors: b1, b2" in text
 
 
-@pytest.mark.parametrize(("name", "message"), [("last", "too few readings"), ("lsat", "last")])
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("last", "too few readings"), ("lsat", "last"), ("bilstm", "trained model")],
+)
 def test_what_cannot_be_evaluated_is_explained(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         evaluate_fills(source_of(tmp_path, [[1.0]], ["a"]), [name], 48)
