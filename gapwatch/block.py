@@ -38,7 +38,7 @@ class Block:
     gap: Ints  # (bins, sensors) bins since the previous reading, so 1 normally; 0 if there is none
     names: Array  # (sensors,) of str
     seeds: Ints  # (sensors,) a hash of each name, for random numbers and refit schedules
-    rules: Ints  # (sensors,) which of the settings' rules applies
+    rules: Ints  # (sensors,) which of the bank's rules applies
 
     @cached_property
     def seasons(self) -> Seasons:

@@ -32,7 +32,7 @@ class Engine:
         self.settings = settings
         self.open_alarms: dict[str, Alarm] = {}
         self._intake = Intake(settings, files or {})
-        self._retirement = Retirement(settings)
+        self._retirement = Retirement(self.lanes, settings.forget_after)
         self._clock = Clock()
 
     @property
@@ -101,8 +101,9 @@ class Engine:
         """Carry on under new settings. If they are refused, nothing has changed."""
         intake = Intake(settings, files or {})
         output = self._close(Output())
-        kept = hand_over(self._intake, self.settings.rules, intake, settings.rules)
-        self.settings, self._intake, self._retirement = settings, intake, Retirement(settings)
+        kept = hand_over(self._intake, intake)
+        self.settings, self._intake = settings, intake
+        self._retirement = Retirement(self.lanes, settings.forget_after)
         output.notices += restate(self.lanes)
         for alarm in self.open_alarms.values():
             if alarm.sensor not in kept:
@@ -118,7 +119,7 @@ class Engine:
     def apply(self, feedback: Feedback) -> Output:
         """Close what is due, then act on feedback, or else give the output a `refusal`."""
         output = self._close(Output())
-        handling = Handling(feedback, self.settings.rules, self.now, output)
+        handling = Handling(feedback, self.now, output)
         try:
             handling.handle(find(feedback, self._intake), self.open_alarms.values())
         except InputError as error:
@@ -177,7 +178,7 @@ class Engine:
         """Hand readings to the lanes, pausing wherever sensors may be due to be forgotten."""
         start = 0
         while start < len(marks):
-            deadline = self._retirement.next_deadline(self.lanes, self.watermark)
+            deadline = self._retirement.next_deadline(self.watermark)
             if deadline <= marks[start]:
                 self._advance(int(marks[start]))
                 self._retire(self.watermark, self._close(output))

@@ -1,7 +1,7 @@
 """What an operator's verdicts and actions do to the sensors that they name."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from fnmatch import translate
 from typing import NamedTuple
 
@@ -18,7 +18,6 @@ from gapwatch.engine.lane import Lane
 from gapwatch.engine.output import Notice, Output, ThresholdChange
 from gapwatch.engine.roster import NO_ROW
 from gapwatch.errors import InputError
-from gapwatch.settings.rules import Rule
 
 
 class Target(NamedTuple):
@@ -52,8 +51,8 @@ def find(feedback: Feedback, intake: Intake) -> list[Target]:
 class Handling:
     """Handles one message. It raises `InputError` before it changes anything, or not at all."""
 
-    def __init__(self, feedback: Feedback, rules: Sequence[Rule], now: int, output: Output) -> None:
-        self._feedback, self._rules, self._now, self._output = feedback, rules, now, output
+    def __init__(self, feedback: Feedback, now: int, output: Output) -> None:
+        self._feedback, self._now, self._output = feedback, now, output
 
     def handle(self, targets: list[Target], open_alarms: Iterable[Alarm]) -> None:
         if not targets:
@@ -138,7 +137,7 @@ class Handling:
         stages, rules = lane.stages, lane.roster.rules[lane.stages.sensor]
         current = stages.alarms.thresholds(rules)
         lead = int(current.argmin()) if lane.rule.group else row
-        before, rule, limits = float(current[lead]), self._rules[rules[lead]], stages.alarms.limits
+        before, rule, limits = float(current[lead]), lane.rules[rules[lead]], stages.alarms.limits
         lowest, highest = limits.limits(rules[lead])
         low, high = (before, highest) if upwards else (lowest, before)
         options = np.union1d(CANDIDATES[(low <= CANDIDATES) & (high >= CANDIDATES)], before)

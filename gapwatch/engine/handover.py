@@ -13,20 +13,18 @@ from gapwatch.engine.roster import NO_ROW
 from gapwatch.settings.rules import Rule
 
 
-def hand_over(
-    old: Intake, old_rules: Sequence[Rule], new: Intake, new_rules: Sequence[Rule]
-) -> set[str]:
+def hand_over(old: Intake, new: Intake) -> set[str]:
     """Returns the names of the sensors and groups that keep their state."""
     meanings: dict[object, int] = {}
-    before, after = (
-        np.array([meanings.setdefault(_meaning(rule), len(meanings)) for rule in rules])
-        for rules in (old_rules, new_rules)
-    )
-    lane_of_rule = np.where([rule.ignore for rule in new_rules], -1, new.lane_of_rule)
-    kept: set[str] = set()
+
+    def coded(rules: Sequence[Rule]) -> Ints:
+        return np.array([meanings.setdefault(_meaning(rule), len(meanings)) for rule in rules])
+
+    after, kept = coded(new.rules), set[str]()
     for source in old.lanes:
-        rules = np.fromiter(map(new.find_rule, source.roster.names), np.int64)
-        same, lanes = before[source.roster.rules] == after[rules], lane_of_rule[rules]
+        found = np.fromiter(map(new.find_rule, source.roster.names), np.int64)
+        same = coded(source.rules)[source.roster.rules] == after[found]
+        lanes, rules = new.homes[found].T
         for number in np.unique(lanes[lanes >= 0]).tolist():
             sensors = np.flatnonzero(lanes == number)
             _move(source, new.lanes[number], sensors, rules[sensors], same[sensors])

@@ -13,7 +13,7 @@ from gapwatch.engine.output import Cause, Notice, Output, Rejects
 from gapwatch.readings.columns import Readings
 from gapwatch.readings.times import EARLIEST, LATEST, OUT_OF_RANGE
 from gapwatch.settings.engine import EngineSettings
-from gapwatch.settings.rules import Matcher
+from gapwatch.settings.rules import Matcher, Rule
 
 _MOST_AHEAD = 100_000  # readings held for a sensor whose clock is far ahead of the others'
 _LANE = 2**32  # a place is lane * _LANE + the sensor's number in that lane
@@ -22,20 +22,20 @@ _UNKNOWN = -1
 
 class Intake:
     def __init__(self, settings: EngineSettings, files: Mapping[str, bytes]) -> None:
-        self._limits, self._rules = settings.limits, settings.rules
-        self.find_rule = Matcher(self._rules).find
+        self._limits, self.rules = settings.limits, settings.rules
+        self.find_rule = Matcher(self.rules).find
         self.places: dict[str, int] = {}
-        self.lanes: list[Lane] = []
-        self.lane_of_rule: list[int] = []
-        numbers: dict[tuple[object, ...], int] = {}
-        for rule in self._rules:
-            key = tuple(rule.shared.values())
-            if key not in numbers and not rule.ignore:
-                numbers[key] = len(self.lanes)
-                self.lanes.append(Lane(rule, self._rules, files))
-            self.lane_of_rule.append(numbers.get(key, _UNKNOWN))
-        self._ignoring = np.array([rule.ignore for rule in self._rules])
-        self._sentinels = sorted({value for rule in self._rules for value in rule.missing_values})
+        alike: dict[tuple[object, ...], dict[int, Rule]] = {}
+        for number, rule in enumerate(self.rules):
+            if not rule.ignore:
+                alike.setdefault(tuple(rule.shared.values()), {})[number] = rule
+        self.lanes = [Lane(numbered, files) for numbered in alike.values()]
+        # Of each rule: its lane, and its number there.
+        self.homes = np.full((len(self.rules), 2), _UNKNOWN)
+        for lane, numbered in enumerate(alike.values()):
+            self.homes[list(numbered)] = [(lane, own) for own in range(len(numbered))]
+        self._ignoring = np.array([rule.ignore for rule in self.rules])
+        self._sentinels = sorted({value for rule in self.rules for value in rule.missing_values})
 
     def index(self) -> None:
         """Look the sensors up afresh, after the lanes' rosters have changed."""
@@ -51,7 +51,7 @@ class Intake:
             rules = np.fromiter(map(self.find_rule, readings.names), np.int64)[readings.sensor]
             keep &= ~self._ignoring[rules]
             for value in self._sentinels:
-                listed = np.array([value in rule.missing_values for rule in self._rules])
+                listed = np.array([value in rule.missing_values for rule in self.rules])
                 keep &= ~(listed[rules] & (readings.value == value))
 
         def refuse(bad: Bools, cause: Cause, reason: str) -> None:
@@ -112,8 +112,7 @@ class Intake:
         for name in names:
             if len(self.places) >= self._limits.sensors:
                 break
-            rule = self.find_rule(name)
-            number = self.lane_of_rule[rule]
+            number, rule = self.homes[self.find_rule(name)].tolist()
             lane, rules = self.lanes[number], joining.setdefault(number, {})
             sensor = lane.roster.size + len(rules)
             if lane.rule.group is None or sensor < self._limits.group_size:

@@ -1,6 +1,6 @@
 """A lane is the sensors that share a bin width, a grace and their models, or one group."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -21,10 +21,12 @@ _BLOCK_CELLS = 2**18  # large enough to hide Python's share, small enough to bou
 
 
 class Lane:
-    def __init__(self, rule: Rule, rules: Sequence[Rule], files: Mapping[str, bytes]) -> None:
-        self.rule, self.grid = rule, rule.grid
+    def __init__(self, numbered: Mapping[int, Rule], files: Mapping[str, bytes]) -> None:
+        """`numbered` holds the lane's rules by their place among all those of the settings."""
+        self.rules = rules = list(numbered.values())
+        self.rule, self.grid = rules[0], rules[0].grid  # for what they have in common
         self.pending = Pending()
-        self.stages = Stages(rule, rules, Context(self.grid, rule.group, files))
+        self.stages = Stages(numbered, Context(self.grid, self.rule.group, files))
         self.roster = Roster(self.grid, self.stages.maintenance)
         self.sealed = NEVER  # bins before this one take no more readings
         self.closed = NEVER  # and those before this one have been through the stages
@@ -52,6 +54,8 @@ class Lane:
         self.closed = stop
         self.watch_silence(cells, stop, output)
 
+        if self.rule.group and self.stages.size:
+            cells = self._in_time_for_group(cells, output)
         admitted, left_out = roster.admit(cells, roster.size if self.rule.group else CROWD)
         if len(left_out.bin):
             output.bins.append(self._unmodelled(left_out))
@@ -73,6 +77,13 @@ class Lane:
         if (self.stages.last + reach).max(initial=NEVER) >= self.closed > NEVER:
             return self.closed
         return int(self.pending.held.bin.min(initial=-NEVER))
+
+    def _in_time_for_group(self, cells: Cells, output: Output) -> Cells:
+        """New settings can bring in a member that is behind, and a group cannot go back."""
+        early = cells.bin < self.roster.floor[self.stages.sensor].min()
+        if early.any():
+            output.bins.append(self._unmodelled(cells.where(early)))
+        return cells.where(~early)
 
     def _add_rows(self, admitted: Cells) -> None:
         sensors, roster, first = admitted.sensor, self.roster, self.stages.size

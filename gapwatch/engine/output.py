@@ -62,7 +62,7 @@ THRESHOLD_CAUSES = ("false", "real", "missed", "reset")
 class Judged(NamedTuple):
     """The scores of a block as thresholds meet them, from which alarms can be found again."""
 
-    block: Block
+    block: Block  # its `rules` count among all those of the settings
     effective: Floats  # (bins, sensors)
 
 

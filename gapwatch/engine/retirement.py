@@ -4,47 +4,54 @@ That is on the first full hour of the watermark at which it has been away for it
 follows from the input alone, so batching does not change who is remembered.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gapwatch.arrays import Ints
 from gapwatch.calendar import HOUR
 from gapwatch.engine.lane import Lane
 from gapwatch.engine.roster import NO_ROW
-from gapwatch.settings.engine import EngineSettings
+from gapwatch.settings.rules import Rule
 
 _LEAST_BINS = 100  # a monthly reading in daily bins is not retired
 _ONE_OFF = 2 * HOUR  # for an id that was seen once, in a crowd of such ids
 
 
 class Retirement:
-    def __init__(self, settings: EngineSettings) -> None:
-        def after(least: int, bins: list[int]) -> Ints:
-            rules = zip(settings.rules, bins, strict=True)
-            return np.array([max(least, r.grace + (count + 2) * r.bin) for r, count in rules])
+    def __init__(self, lanes: Sequence[Lane], forget_after: int) -> None:
+        def after(rule: Rule, least: int, bins: int) -> int:
+            """Nobody goes before their last bin is published."""
+            return max(least, rule.grace + (max(bins, _LEAST_BINS) + 2) * rule.bin)
 
-        # By rule. Nobody goes before their last bin is published.
-        reaches = [max(rule.reach, _LEAST_BINS) for rule in settings.rules]
-        self._regular = after(settings.forget_after, reaches)
-        self._one_off = after(min(settings.forget_after, _ONE_OFF), [_LEAST_BINS] * len(reaches))
+        # By lane, and then by rule.
+        self._regular = {
+            lane: np.array([after(rule, forget_after, rule.reach) for rule in lane.rules])
+            for lane in lanes
+        }
+        self._one_off = {lane: after(lane.rule, min(forget_after, _ONE_OFF), 0) for lane in lanes}
+        self._soonest = min(int(times.min()) for times in self._regular.values())
 
     def times(self, lane: Lane) -> Ints:
         """When each of the lane's sensors goes, unless it reports."""
         early, regular = self._deadlines(lane)
         return np.where(lane.roster.row == NO_ROW, early, regular)
 
-    def next_deadline(self, lanes: list[Lane], now: int) -> int:
+    def next_deadline(self, now: int) -> int:
         """The first time after `now` at which someone may go, however far bins have been closed."""
-        deadlines = np.concatenate([times for lane in lanes for times in self._deadlines(lane)])
+        deadlines = np.concatenate(
+            [times for lane in self._regular for times in self._deadlines(lane)]
+        )
         return int(deadlines[deadlines > now].min(initial=np.iinfo(np.int64).max))
 
     def horizon(self, now: int, newcomers: bool) -> int:
         """No reading from `now` on sets a deadline before this."""
-        return now + int((self._one_off if newcomers else self._regular).min())
+        return now + (min(self._one_off.values()) if newcomers else self._soonest)
 
     def _deadlines(self, lane: Lane) -> tuple[Ints, Ints]:
         roster = lane.roster
-        regular = _full_hour(roster.latest + self._regular[roster.rules])
-        early = _full_hour(roster.arrived + self._one_off[roster.rules])
+        regular = _full_hour(roster.latest + self._regular[lane][roster.rules])
+        early = _full_hour(roster.arrived + self._one_off[lane])
         return np.where(roster.latest - roster.arrived < lane.rule.bin, early, regular), regular
 
 

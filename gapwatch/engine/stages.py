@@ -1,6 +1,6 @@
 """The one place that chains the stages: fillers, then detectors, then alarms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -20,10 +20,11 @@ from gapwatch.settings.rules import Rule
 
 
 class Stages(Bank):
-    """The models of a lane's sensors. `rule` is any of the lane's; `rules` are all there are."""
+    """The models of a lane's sensors."""
 
-    def __init__(self, rule: Rule, rules: Sequence[Rule], context: Context) -> None:
+    def __init__(self, numbered: Mapping[int, Rule], context: Context) -> None:
         super().__init__()
+        rules, self._numbers = list(numbered.values()), np.array(list(numbered))
         self._wants_readings = np.array([rule.publish == "all" for rule in rules])
         self._wants_fills = np.array([rule.publish != "none" for rule in rules])
         self._reaches = np.array([rule.reach for rule in rules])
@@ -31,8 +32,8 @@ class Stages(Bank):
         self.sensor = per_sensor(dtype=np.int64)  # in the lane's roster
         self.last = per_sensor(dtype=np.int64, fill=NEVER)  # bin of the newest reading
         self.taught = per_sensor(dtype=np.int64, fill=NEVER)  # and of the newest that models saw
-        self.filling = Filling(rule.filler, rules, context)
-        self.scoring = Scoring(rule.detectors, rules, context)
+        self.filling = Filling(rules[0].filler, rules, context)
+        self.scoring = Scoring(rules[0].detectors, rules, context)
         self.alarms = Alarms(rules, context)
         self.history = History(context)
 
@@ -45,7 +46,7 @@ class Stages(Bank):
         self.history.step(seen, scores.effective, alarms)
 
         output.alarms += alarms
-        output.judged.append(Judged(seen, scores.effective))
+        output.judged.append(Judged(self._renumbered(seen), scores.effective))
         output.bins.append(self._bins(block, readings, _where_live(band, seen), scores.score))
         if len(revisions.bins):
             output.revisions.append(self._revised(block, revisions))
@@ -65,6 +66,9 @@ class Stages(Bank):
         values = np.where(inside, np.nan, block.values) if inside.any() else block.values
         live, gap = measure_gaps(block.bins, values, self.taught, self._reaches[block.rules])
         return replace(block, values=values, live=live & block.live, gap=gap)
+
+    def _renumbered(self, block: Block) -> Block:
+        return replace(block, rules=self._numbers[block.rules])
 
     def wanted(self, rules: Ints, status: Ints) -> Bools:
         """Which rows their rules publish."""

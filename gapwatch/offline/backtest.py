@@ -14,6 +14,7 @@ from gapwatch.offline.files import NAMES, Files
 from gapwatch.offline.progress import progress
 from gapwatch.offline.replay import run
 from gapwatch.offline.source import Source
+from gapwatch.text import counted
 
 
 class Summary:
@@ -38,20 +39,18 @@ class Summary:
         bins = ", ".join(f"{n:,} {s}" for s, n in zip(STATUSES, self._bins, strict=True) if n)
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in self._alarms.most_common())
         lines = [
-            f"Readings: {self._readings:,} from {_count(len(self._sensors), 'sensor')}"
+            f"Readings: {self._readings:,} from {counted(len(self._sensors), 'sensor')}"
             + (f"; {rejected:,} rejected, see rejects.csv" if rejected else ""),
             f"Bins:     {bins} ({widths} wide)" if bins else "Bins:     none",
             f"Alarms:   {kinds}; {len(engine.open_alarms):,} open" if kinds else "Alarms:   none",
         ]
         if cold := sum(int((lane.warmth < 1).sum()) for lane in lanes):
-            lines.append(f"Note: {_count(cold, 'sensor')} had too few bins to be scored")
+            lines.append(f"Note: {counted(cold, 'sensor')} had too few bins to be scored")
         return lines + [f"Note: {text}" for text in self._notices.values()]
 
 
 def backtest(source: Source, out: Path, horizon: int | None, with_report: bool) -> None:
-    if source.path and source.path.resolve() in {
-        (out / name).resolve() for name in NAMES
-    }:
+    if source.path and source.path.resolve() in {(out / name).resolve() for name in NAMES}:
         raise InputError(f"the results would overwrite {source.path}; choose another --out")
     engine, summary, report = Engine(source.settings, source.files), Summary(), None
     if with_report:
@@ -71,7 +70,3 @@ def backtest(source: Source, out: Path, horizon: int | None, with_report: bool) 
     if report:
         report.write(out / "report.html", engine.overview())
     print(*summary.lines(engine, files.rejected), f"Results:  {out}", sep="\n", file=sys.stderr)
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"

@@ -151,3 +151,15 @@ def test_an_idle_partition_forgets_its_sensors_too():
     outputs = [engine.tick(HOUR) for _ in range(52)]
     assert [event[2] for event in events(outputs)] == ["firing", "resolved"]
     assert not any(len(lane.names) for lane in engine.overview())
+
+
+def test_a_member_that_joins_from_behind_loses_no_reading_and_leaves_the_group_as_it_was():
+    group, slow = {"match": "g*", "group": "g"}, {"match": "h", "grace": "20m"}
+    engine = plain(sensors=[group, slow])
+    outputs = [engine.feed(stream(steady(range(50), ["g1", "g2", "h"])))]
+    outputs.append(engine.reconfigure(plain(sensors=[group | {"match": "*"}]).settings))
+    assert all(judged.block.bins[0] >= engine.progress[0] for judged in outputs[-1].judged)
+    outputs += replayed(engine, stream(steady(range(50, 60), ["g1", "g2", "h"])))
+    assert [row[:2] for row in rows(outputs) if row.status == "observed"] == [
+        (name, now) for name in ("g1", "g2", "h") for now in range(60)
+    ]
