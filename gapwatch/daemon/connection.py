@@ -5,11 +5,16 @@ from contextlib import ExitStack
 from hashlib import sha256
 
 from gapwatch.daemon import journal
-from gapwatch.daemon.client.seam import Admin, Client, Commit, Place, Topic
+from gapwatch.daemon.client.seam import Admin, Away, Client, Commit, Place, Topic, patient
 from gapwatch.daemon.journal import Checkpoint, Entry
 from gapwatch.daemon.messages import Letters
 from gapwatch.daemon.scan import scan
+from gapwatch.daemon.topics import own_topics
 from gapwatch.settings.kafka import Kafka
+
+
+class Rearranged(Away):
+    """A topic has been created, replaced or given more partitions."""
 
 
 class Connection:
@@ -42,14 +47,18 @@ class Connection:
         stack.callback(self._scanner.close)
         # A member that returns under its name is handed its old partitions unasked. So the name
         # changes with what there is to share out.
-        self.layout = sha256(
-            repr([(name, topics[name][:2]) for name in subscribed]).encode()
-        ).hexdigest()[:8]
+        shapes = sorted(_shapes({name: topics[name] for name in subscribed}))
+        self.layout = sha256(repr(shapes).encode()).hexdigest()[:8]
         self.member = client.member(f"gapwatch-{worker}-{self.layout}", subscribed)
         stack.callback(lambda: self.member.close(self.leaving))
 
     def places(self, topic: str) -> list[Place]:
         return [Place(topic, number) for number in range(self.topics[topic].partitions)]
+
+    def check_topics(self) -> None:
+        found = patient(self.admin.describe)([*self.kafka.topics, *own_topics(self.kafka)])
+        if changed := _shapes(found) ^ _shapes(self.topics):
+            raise Rearranged(f"the topic {min(changed)[0]} has changed")
 
     def bounds(self, place: Place) -> tuple[int, int]:
         return self.admin.offsets([place], "start")[place], self.admin.offsets([place], "end")[
@@ -88,3 +97,7 @@ class Connection:
             return self._publisher.commit(commits, self.member)
         self.member.commit(commits)  # if a rebalance came between, the next commit makes up for it
         return True
+
+
+def _shapes(topics: Mapping[str, Topic]) -> set[tuple[str, str, int]]:
+    return {(name, topic.id, topic.partitions) for name, topic in topics.items()}

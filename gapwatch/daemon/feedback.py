@@ -2,11 +2,12 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gapwatch.alarms.feedback import Feedback
 from gapwatch.daemon.client.seam import Place, Records
+from gapwatch.daemon.connection import Connection
 from gapwatch.daemon.messages import Reject, reject
 from gapwatch.errors import InputError
 
@@ -22,17 +23,6 @@ class Heard(NamedTuple):
 
     def rejected(self, reason: str) -> Reject:
         return reject("bad_feedback", reason, self.origin, self.content)
-
-
-def hear(place: Place, records: Records) -> Iterator[Heard]:
-    columns = (records.offsets, records.keys, records.values, records.stamps)
-    for offset, key, value, stamp in zip(*columns, strict=True):
-        feedback: Feedback | str
-        try:
-            feedback = Feedback.decode(value)
-        except InputError as error:
-            feedback = str(error)
-        yield Heard((place, offset), (key, value), stamp, time.monotonic(), feedback)
 
 
 class Tray:
@@ -64,3 +54,25 @@ class Tray:
                 return
             self.cursor[heard.origin[0].partition] = heard.origin[1] + 1
             yield self._waiting.popleft()
+
+
+def follow_feedback(link: Connection, trays: Sequence[Tray]) -> None:
+    """Read on from the tray that is furthest behind."""
+    places = link.places(link.kafka.topic("feedback"))
+    for place, end in link.admin.offsets(places, "end").items():
+        for tray in trays:
+            tray.rewind(place.partition, end)
+        link.reader.follow(place, min(tray.offered.get(place.partition, 0) for tray in trays))
+
+
+def offer(place: Place, records: Records, trays: Sequence[Tray]) -> None:
+    columns = (records.offsets, records.keys, records.values, records.stamps)
+    for offset, key, value, stamp in zip(*columns, strict=True):
+        feedback: Feedback | str
+        try:
+            feedback = Feedback.decode(value)
+        except InputError as error:
+            feedback = str(error)
+        heard = Heard((place, offset), (key, value), stamp, time.monotonic(), feedback)
+        for tray in trays:
+            tray.offer(heard)

@@ -29,9 +29,9 @@ class Identity:
 
     def retire(self) -> None:
         """The worker has left its group, so there is nothing to take over."""
-        self._take(b"")
         if self._file:
-            self._file.close()
+            with suppress(OSError), self._file:
+                Path(self._file.name).unlink()
 
     def _take(self, seed: bytes) -> None:
         self.name = sha256(seed).hexdigest()[:16]
@@ -43,10 +43,9 @@ class Identity:
 
 
 def _claim(folder: Path) -> IO[bytes]:
-    """Lock a file that no living worker holds: by preference, the latest that has a name in it."""
+    """Lock a file that no living worker holds: by preference, the one last taken."""
     folder.mkdir(parents=True, exist_ok=True)
-    states = {path: path.stat() for path in folder.glob("*.lock")}
-    known = sorted(states, key=lambda path: (not states[path].st_size, -states[path].st_mtime))
+    known = sorted(folder.glob("*.lock"), key=lambda path: -path.stat().st_mtime)
     for path in (*known, *(folder / f"{token_hex(4)}.lock" for _ in range(10))):
         file = path.open("a+b", buffering=0)
         try:

@@ -20,6 +20,7 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
     entries: int  # how many have been journaled
     journal_partition: int
     journal_offset: int  # past the last entry
+    topic_id: str
     partitions: int  # that the input topic had
 
     def commit(self) -> Commit:

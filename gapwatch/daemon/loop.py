@@ -2,38 +2,32 @@
 
 import logging
 import time
-from itertools import product
 
 from gapwatch.alarms.feedback import Feedback
 from gapwatch.calendar import SECOND
 from gapwatch.daemon.batch import Batch
-from gapwatch.daemon.client.seam import Away, Commit, Place, patient
-from gapwatch.daemon.connection import Connection
-from gapwatch.daemon.feedback import hear
-from gapwatch.daemon.inbox import BATCH_RECORDS
+from gapwatch.daemon.client.seam import Away, Commit, Place
+from gapwatch.daemon.connection import Connection, Rearranged
+from gapwatch.daemon.feedback import follow_feedback, offer
 from gapwatch.daemon.partition import Partition
 from gapwatch.daemon.recovery import plan_replay
 from gapwatch.daemon.rekey.forwarder import Forwarder
 from gapwatch.daemon.snapshot import Snapshot
 from gapwatch.daemon.splits import Splits
 from gapwatch.daemon.state import BUDGET
+from gapwatch.daemon.supply import TURN, Supply
 from gapwatch.daemon.surroundings import Surroundings
-from gapwatch.daemon.topics import own_topics
 from gapwatch.engine.output import Notice, Output
 from gapwatch.readings.messages import Unavailable
 
-_TURN = 0.1  # seconds for which records are gathered into one transaction
-_SURVEY_EVERY = 1.0  # seconds between looks at where the partitions end, and so between ticks
+_TICK_EVERY = 1.0  # seconds, unless bins are shorter
+_ADOPTING = 1.0  # seconds of a turn after which further new partitions wait for the next
 _INSPECT_EVERY = 5.0  # seconds between looks at the topics, and between announcements of sensors
 _RETRY_AFTER = 2.0  # seconds, when the state store or a schema registry is away
 
 Task = Partition | Forwarder
 
 log = logging.getLogger(__name__)
-
-
-class Rearranged(Away):
-    """A topic has been created, replaced or given more partitions."""
 
 
 class Overrun(Away):
@@ -45,17 +39,11 @@ class Loop:
         self._link, self._around = link, around
         self._owned: set[Place] | None = None
         self._tasks: dict[Place, Task] = {}
-        self._parked: set[Place] = set()  # not being read, because enough is waiting
         self._stalled: dict[Place, tuple[float, str]] = {}  # until when, and why
-        self._turned = self._surveyed = 0.0
         self._inspected = time.monotonic()
         self._unannounced: set[Place] = set()
-        self._flooded = False  # the reader had more than a turn takes
         self._current: set[Place] = set()  # caught up at the end of the last turn
-        self._splits = Splits(around)
-        link.reader.follow(
-            self._splits.place, *link.admin.offsets([self._splits.place], "stable").values()
-        )
+        self._supply, self._splits = Supply(link), Splits(link, around)
 
     @property
     def obstacle(self) -> str | None:
@@ -73,7 +61,6 @@ class Loop:
 
     def turn(self) -> None:
         self._follow_group()
-        self._survey()
         self._read()
         self._work()
         self._report()
@@ -98,7 +85,7 @@ class Loop:
             self._around.health.rebalances.inc()
             log.info("this worker has %s", ", ".join(map(str, sorted(owned))) or "no partition")
         for place in self._tasks.keys() - owned:
-            self._link.reader.drop(place)
+            self._supply.remove(place)
             self._release(place)
         self._owned, now = owned, time.monotonic()
         self._stalled = {at: why for at, why in self._stalled.items() if at in owned}
@@ -106,7 +93,7 @@ class Loop:
         if new and (commits := self._link.member.committed(new)) is not None:
             for place in new:
                 self._adopt(place, commits.get(place))
-                if time.monotonic() - now > _SURVEY_EVERY:
+                if time.monotonic() - now > _ADOPTING:
                     break
 
     def _may_try(self, place: Place) -> bool:
@@ -119,6 +106,9 @@ class Loop:
         self._stalled[place] = time.monotonic() + _RETRY_AFTER, reason
         self._around.notices.log([Notice(reason[:20], f"{reason}; waiting for it")])
 
+    def _no_store(self, error: OSError) -> str:
+        return f"cannot read the state in {self._around.archive.store}: {error}"
+
     def _adopt(self, place: Place, commit: Commit | None) -> None:
         link, around = self._link, self._around
         if place not in link.places(place.topic):
@@ -130,24 +120,14 @@ class Loop:
             try:
                 replay = plan_replay(place, commit, link, around)
             except OSError as error:
-                return self._stall(
-                    place, f"cannot read the state in {around.archive.store}: {error}"
-                )
-            task = Partition(place, link.topics[place.topic].id, replay, around)
+                return self._stall(place, self._no_store(error))
+            task = Partition(place, replay, around)
             task.tray.is_stray = self._is_stray if place == link.engines[0] else None
-        self._tasks[place], self._surveyed = task, 0.0
+        self._tasks[place] = task
         self._stalled.pop(place, None)
-        link.reader.follow(place, task.inbox.offset)
+        self._supply.add(place, task.inbox)
         if isinstance(task, Partition):
-            self._follow_feedback()
-
-    def _follow_feedback(self) -> None:
-        link, trays = self._link, [partition.tray for partition in self._partitions]
-        places = link.places(self._around.kafka.topic("feedback"))
-        for place, end in link.admin.offsets(places, "end").items():
-            for tray in trays:
-                tray.rewind(place.partition, end)
-            link.reader.follow(place, min(tray.offered.get(place.partition, 0) for tray in trays))
+            follow_feedback(link, [partition.tray for partition in self._partitions])
 
     def _is_stray(self, feedback: Feedback) -> bool:
         """Only a worker that has every partition, all caught up, can know."""
@@ -161,7 +141,6 @@ class Loop:
         around.monitor.drop(place)
         around.health.drop(place)
         self._splits.drop(place)
-        self._parked.discard(place)
         if isinstance(task, Partition) and task.unsaved and (snapshot := task.snapshot()):
             around.archive.save(place, snapshot)
 
@@ -169,55 +148,20 @@ class Loop:
 
     @property
     def _tick_every(self) -> float:
-        return max(_TURN, min(_SURVEY_EVERY, self._around.setups.shortest_bin / SECOND))
-
-    def _survey(self) -> None:
-        """Ask where the partitions end. Only a fresh answer can show that one is idle."""
-        link, kafka, now = self._link, self._around.kafka, time.monotonic()
-        if now - self._inspected >= _INSPECT_EVERY:
-            self._inspected, self._unannounced = now, set(self._tasks)
-            found = patient(link.admin.describe)([*kafka.topics, *own_topics(kafka)])
-            for name in found.keys() | link.topics.keys():
-                if (
-                    name not in found
-                    or name not in link.topics
-                    or found[name][:2] != link.topics[name][:2]
-                ):
-                    raise Rearranged(f"the topic {name} has changed")
-        if self._tasks and now - self._surveyed >= self._tick_every:
-            self._surveyed = now
-            for place, end in link.admin.offsets(self._tasks.keys(), "end").items():
-                self._tasks[place].inbox.survey(end, now)
+        return max(TURN, min(_TICK_EVERY, self._around.setups.shortest_bin / SECOND))
 
     def _read(self) -> None:
-        reader = self._link.reader
-        self._apply_back_pressure()
+        if time.monotonic() - self._inspected >= _INSPECT_EVERY:
+            self._inspected, self._unannounced = time.monotonic(), set(self._tasks)
+            self._link.check_topics()
+        self._supply.survey(self._tick_every)
         working = [task for at, task in self._tasks.items() if at not in self._stalled]
         hurry = any(task.busy and not task.batch for task in working)
-        wait = 0.002 if hurry else max(0.002, self._turned + _TURN - time.monotonic())
-        found = reader.read(BATCH_RECORDS, wait)
-        self._turned = time.monotonic()
-        self._flooded = sum(map(len, found.values())) >= BATCH_RECORDS
-        for place, records in found.items():
+        for place, records in self._supply.read(hurry).items():
             if place == self._splits.place:
                 self._splits.hear(records)
-            elif place in self._tasks:
-                self._tasks[place].inbox.add(records)
             elif place.topic == self._around.kafka.topic("feedback"):
-                for heard, partition in product(hear(place, records), self._partitions):
-                    partition.tray.offer(heard)
-        for place, task in self._tasks.items():
-            if place not in self._parked and task.inbox.read_to < task.inbox.end:
-                task.inbox.read_to = max(task.inbox.read_to, reader.position(place))
-
-    def _apply_back_pressure(self) -> None:
-        for place, task in self._tasks.items():
-            if task.inbox.full and place not in self._parked:
-                self._parked.add(place)
-                self._link.reader.drop(place)
-            elif not task.inbox.records and place in self._parked:
-                self._parked.remove(place)
-                self._link.reader.follow(place, task.inbox.read_to)
+                offer(place, records, [partition.tray for partition in self._partitions])
 
     # Working and committing
 
@@ -231,6 +175,8 @@ class Loop:
                     self._stalled.pop(place, None)
                 except Unavailable as error:
                     self._stall(place, str(error))
+                except OSError as error:
+                    self._stall(place, self._no_store(error))
                 self._announce(task)
             if task.batch:
                 ready[place] = task.batch
@@ -266,26 +212,17 @@ class Loop:
 
     def _account(self, task: Task, batch: Batch) -> None:
         around = self._around
-        around.notices.log(batch.output.notices)
-        around.health.skipped.inc(batch.skipped)
-        for cause, count in batch.rejected.items():
-            around.health.rejects.labels(cause).inc(count)
-        for cause, first in {each.cause: each for each in reversed(batch.rejects)}.items():
-            text = (
-                f"rejected offset {first.offset} of {first.topic}/{first.partition}: "
-                f"{first.reason}; all rejects are in {around.kafka.topic('rejects')}"
-            )
-            around.notices.log([Notice(f"reject {cause}", text)])
+        around.account(batch)
         if isinstance(task, Partition):
             # A batch that began behind is history, even if it reaches the present.
-            current = task.place in self._current and not self._flooded
+            current = task.place in self._current and not self._supply.flooded
             around.monitor.record(task.place, batch.output, current)
 
     def _report(self) -> None:
         for place, task in self._tasks.items():
             self._around.health.lag.labels(str(place)).set(task.inbox.lag)
         current = {each.place for each in self._partitions if each.caught_up and not each.batch}
-        current = set() if self._flooded else current
+        current = set() if self._supply.flooded else current
         for place in current - self._current:
             self._around.monitor.record(place, Output(), True)
         self._current = current

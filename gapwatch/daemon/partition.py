@@ -28,8 +28,8 @@ log = logging.getLogger(__name__)
 
 
 class Partition:
-    def __init__(self, place: Place, topic_id: str, replay: Replay, around: Surroundings) -> None:
-        self.place, self._topic_id, self._around = place, topic_id, around
+    def __init__(self, place: Place, replay: Replay, around: Surroundings) -> None:
+        self.place, self._around = place, around
         self.inbox = Inbox(replay.start)
         self.state: State = replay.state
         self.tray = Tray(replay.cursor)
@@ -43,6 +43,7 @@ class Partition:
         self._taken_on = self._active = time.monotonic()
         self._restated = -_RESTATE_EVERY
         self._save_soon = False
+        self._working = False  # stays set if an error ends the work half done
         self._stamp = 0  # of the latest record
 
     @property
@@ -59,7 +60,7 @@ class Partition:
         """Work out the next batch, if there is anything to commit."""
         if self._replay and not self._replay.advance(self.inbox):
             return
-        batch, engine = Batch(), self.state.engine
+        batch, engine, self._working = Batch(), self.state.engine, True
         was_behind = engine.behind
         if self._replay:
             self._go_live(self._replay, batch)
@@ -73,6 +74,7 @@ class Partition:
             self._journal(Alarms(batch.output.alarms))
         if self._entries or self.inbox.offset != self._committed.offset:
             self.batch = self._seal(batch)
+        self._working = False
 
     def _go_live(self, replay: Replay, batch: Batch) -> None:
         """After a rebuild, subscribers and the engine may disagree on which alarms are open."""
@@ -181,13 +183,12 @@ class Partition:
 
     def snapshot(self) -> Snapshot | None:
         """The live arrays, unless they are ahead of what is committed."""
-        if not self.live or self.batch:
+        if not self.live or self.batch or self._working:
             return None
         self._saved, self.saved_at, self._save_soon = self._committed, time.time(), False
         header = Header(
             group=self._around.kafka.group_id,
             topic=self.place.topic,
-            topic_id=self._topic_id,
             partition=self.place.partition,
             written=self.saved_at,
             checkpoint=self._committed,

@@ -57,7 +57,8 @@ class Replay:
             elif not self.inputs:
                 return True
             elif not engine.behind:
-                self._apply(self.inputs.popleft())
+                self._apply(self.inputs[0])
+                self.inputs.popleft()
         return False
 
     def _close_more(self) -> bool:
@@ -81,47 +82,48 @@ def plan_replay(
     place: Place, commit: Commit | None, link: Connection, around: Surroundings
 ) -> Replay:
     """Raises `OSError` while the store is away."""
-    first, end = link.bounds(place)
-    commit = commit if commit and commit.offset <= end else None
+    topic, (first, end) = link.topics[place.topic], link.bounds(place)
     committed = Checkpoint.of(commit) if commit else None
+    if commit and (commit.offset > end or (committed and committed.topic_id != topic.id)):
+        commit = committed = None  # it was in an earlier topic of this name
     offset = commit.offset if commit else first
     base, state = _restore(place, offset, committed, link, around) or (None, None)
     since = base.checkpoint if base else None
+    start, known = (since.offset, since.entries) if since else (min(first, offset), 0)
 
     where, journal_end = link.journal_end(place, committed or since, exact=committed is not None)
     entries = link.read_journal(place, where, since.journal_offset if since else 0, journal_end)
-    entries = [entry for entry in entries if entry.number >= (since.entries if since else 0)]
+    entries = [entry for entry in entries if entry.number >= known]
     published = journal.open_alarms(state.engine.open_alarms if state else {}, entries)
     entries = list(takewhile(lambda entry: entry.offset <= offset, entries))
-
-    known = since.entries if since else 0
     goal = committed or Checkpoint(
         history=token_hex(8),
         offset=offset,
         entries=entries[-1].number + 1 if entries else known,
         journal_partition=where.partition,
         journal_offset=journal_end,
-        partitions=link.topics[place.topic].partitions,
+        topic_id=topic.id,
+        partitions=topic.partitions,
     )
-    start = since.offset if since else min(first, offset)
-    lost_input, lost_entries = start < first, len(entries) != goal.entries - known
-    _report(place, base, start, goal, around)
-    if lost_input:
-        log.error(
-            "%s: retention has removed offsets %d to %d; they are skipped", place, start, first - 1
-        )
-    if lost_entries and base:
-        log.error("%s: retention has removed part of the journal; bins may differ a little", place)
 
+    _report(place, base, start, goal, around)
+    lost = _report_losses(
+        place, range(start, first), bool(base) and known + len(entries) != goal.entries
+    )
     state = state or _fresh_state(place, entries, around)
-    inputs = deque(entry for entry in entries if isinstance(entry, Input))
     paused = [state.engine.progress if state.engine.behind else None]
     paused += [entry.lanes for entry in entries if isinstance(entry, Progress)]
     cursors = [base.cursor if base else {}, *(e.offsets for e in entries if isinstance(e, Cursor))]
-    exact = bool(base and committed) and not (lost_input or lost_entries)
-    goal = _check_count(place, goal, link, around)
     return Replay(
-        state, base, max(start, first), goal, inputs, paused[-1], published, cursors[-1], exact
+        state=state,
+        base=base,
+        start=max(start, first),
+        goal=_check_count(place, goal, topic.partitions, around),
+        inputs=deque(entry for entry in entries if isinstance(entry, Input)),
+        progress=paused[-1],
+        published=published,
+        cursor=cursors[-1],
+        exact=bool(base and committed) and not lost,
     )
 
 
@@ -132,7 +134,7 @@ def _restore(
     for name in around.archive.candidates(place, offset, committed):
         try:
             header, arrays = around.archive.load(place, name)
-            if (header.group, header.topic, header.partition, header.topic_id) != mine:
+            if (header.group, header.topic, header.partition, header.checkpoint.topic_id) != mine:
                 log.info("%s: the snapshot %s is of another topic of that name", place, name)
                 continue
             state = State(place, around.kafka, header.setup, around.setups)
@@ -167,7 +169,7 @@ def _report(
         log.info(
             "%s: restored the snapshot at offset %d; replaying to %d", place, start, goal.offset
         )
-    elif (goal.entries and goal.offset) or start < goal.offset:
+    elif start < goal.offset or (goal.offset and goal.entries):
         source = "rebuild"
         text = (
             "%s: no usable snapshot in %s; rebuilding from what the topic retains, offsets %d to %d"
@@ -179,10 +181,16 @@ def _report(
     around.health.recoveries.labels(source).inc()
 
 
-def _check_count(
-    place: Place, goal: Checkpoint, link: Connection, around: Surroundings
-) -> Checkpoint:
-    count = link.topics[place.topic].partitions
+def _report_losses(place: Place, offsets: range, entries: bool) -> bool:
+    if offsets:
+        text = "%s: retention has removed offsets %d to %d; they are skipped"
+        log.error(text, place, offsets[0], offsets[-1])
+    if entries:
+        log.error("%s: retention has removed part of the journal; bins may differ a little", place)
+    return bool(offsets) or entries
+
+
+def _check_count(place: Place, goal: Checkpoint, count: int, around: Surroundings) -> Checkpoint:
     if count != goal.partitions:
         around.health.repartitions.inc()
         text = (

@@ -27,7 +27,6 @@ class _Versioned(msgspec.Struct, frozen=True):
 class Header(_Versioned, frozen=True, kw_only=True):
     group: str
     topic: str
-    topic_id: str
     partition: int
     written: float  # seconds since 1970
     checkpoint: Checkpoint

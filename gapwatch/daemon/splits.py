@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from gapwatch.daemon.client.seam import LARGEST_RECORD, Place, Records
+from gapwatch.daemon.connection import Connection
 from gapwatch.daemon.messages import Letters
 from gapwatch.daemon.surroundings import Surroundings
 from gapwatch.engine import Engine
@@ -32,10 +33,11 @@ class _Names:
 
 
 class Splits:
-    def __init__(self, around: Surroundings) -> None:
+    def __init__(self, link: Connection, around: Surroundings) -> None:
         self.place = Place(around.kafka.topic("journal"), 0)
         self._around, self._key = around, f"{around.kafka.group_id}/sensors".encode()
         self._held: dict[Place, _Names] = {}
+        link.reader.follow(self.place, link.admin.offsets([self.place], "stable")[self.place])
 
     def drop(self, place: Place) -> None:
         self._held.pop(place, None)

@@ -9,10 +9,10 @@ from contextlib import ExitStack, closing
 from gapwatch.calendar import MINUTE, format_duration
 from gapwatch.daemon.client import choose_client
 from gapwatch.daemon.client.seam import Admin, Away, Fenced, Refused, Topic
-from gapwatch.daemon.connection import Connection
+from gapwatch.daemon.connection import Connection, Rearranged
 from gapwatch.daemon.identity import Identity
 from gapwatch.daemon.logs import configure_logging
-from gapwatch.daemon.loop import Loop, Overrun, Rearranged
+from gapwatch.daemon.loop import Loop, Overrun
 from gapwatch.daemon.monitor import Monitor
 from gapwatch.daemon.signals import Signals
 from gapwatch.daemon.store import try_writing

@@ -10,6 +10,7 @@ from kafka.admin import OffsetSpec
 
 from gapwatch.calendar import DAY
 from gapwatch.readings.columns import Readings
+from tests import needs
 from tests.daemon.plant import SETTINGS, assert_same, expected, plant, published
 from tests.kafka import DEADLINE, SOAK, Broker, Site, until
 
@@ -159,7 +160,20 @@ def test_a_frozen_worker_publishes_nothing_when_it_wakes(site, load, undisturbed
     assert_same(load.finish(), undisturbed)
 
 
-def test_a_broker_restart(tmp_path, client, undisturbed):
+def test_workers_of_both_libraries_share_a_group(site, undisturbed):
+    needs.module("confluent_kafka")
+    site.configure(**SETTINGS, kafka={"session_timeout": "20m"})
+    load, libraries = Load(site), ["kafka-python", "confluent-kafka"]
+    load.more(2_500)
+    workers = [site.start(env={"GAPWATCH_KAFKA__CLIENT": name}) for name in libraries]
+    load.until(lambda: {len(each.partitions()) for each in workers} == {1, 2}, "both to have some")
+    workers[0].kill()
+    replacement = site.start(env={"GAPWATCH_KAFKA__CLIENT": libraries[1]})
+    load.until(replacement.partitions, "the other library to take over")
+    assert_same(load.finish(), undisturbed)
+
+
+def test_a_broker_that_hangs_and_is_restarted(tmp_path, client, undisturbed):
     with Broker(tmp_path / "kafka") as broker, closing(Site(broker, tmp_path)) as site:
         site.configure(**SETTINGS, kafka={"client": client, "transaction_timeout": "5s"})
         load = Load(site)
@@ -169,8 +183,15 @@ def test_a_broker_restart(tmp_path, client, undisturbed):
             site.drain()
             load.freeze(worker, load.in_transaction, random.Random(restart))
             site.disconnect()
-            broker.stop()
+            broker.signal(SIGSTOP)
             worker.signal(SIGCONT)
+            until(
+                lambda done=restart: (
+                    worker.metric("commits_total", result="failed") > done
+                    or worker.log.count("waiting for Kafka") > done
+                )
+            )
+            broker.stop()
             worker.logs("waiting for Kafka", restart + 1)
             until(lambda: worker.get("/-/ready")[0] == 503)
             assert worker.metric("broker_up") == 0

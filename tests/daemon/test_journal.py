@@ -34,7 +34,13 @@ def test_open_alarms_follow_from_the_events_and_from_the_last_complete_list():
 
 def test_an_offset_that_someone_else_committed_has_no_checkpoint():
     checkpoint = Checkpoint(
-        history="h", offset=5, entries=1, journal_partition=0, journal_offset=2, partitions=3
+        history="h",
+        offset=5,
+        entries=1,
+        journal_partition=0,
+        journal_offset=2,
+        topic_id="t",
+        partitions=3,
     )
     commit = checkpoint.commit()
     assert Checkpoint.of(commit) == checkpoint

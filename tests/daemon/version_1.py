@@ -35,7 +35,6 @@ def make_header(setup, offset=0, history="0" * 16):
     return Header(
         group="gapwatch",
         topic=PLACE.topic,
-        topic_id="1" * 32,
         partition=PLACE.partition,
         written=1.8e9,
         checkpoint=Checkpoint(
@@ -44,6 +43,7 @@ def make_header(setup, offset=0, history="0" * 16):
             entries=3,
             journal_partition=0,
             journal_offset=4,
+            topic_id="1" * 32,
             partitions=1,
         ),
         cursor={0: 0},

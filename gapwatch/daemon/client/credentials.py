@@ -19,7 +19,7 @@ _TOKEN_LIFE = 60.0  # seconds after which a token of unknown life is fetched aga
 
 class Credentials:
     def __init__(self, kafka: Kafka) -> None:
-        self._kafka = kafka
+        self.kafka = kafka
         self.password = kafka.sasl_password or self._read("sasl_password_file")
         self.key_password = kafka.ssl_key_password or self._read("ssl_key_password_file")
         passed = [str(v) for key, v in kafka.options.items() if _SECRET_OPTION.search(key)]
@@ -46,7 +46,7 @@ class Credentials:
         return self._token, life
 
     def _fetch_token(self) -> tuple[str, float]:
-        kafka = self._kafka
+        kafka = self.kafka
         form = {"grant_type": "client_credentials"}
         form |= {"scope": kafka.sasl_scope} if kafka.sasl_scope else {}
         login = ":".join(quote_plus(part or "") for part in (kafka.sasl_username, self.password))
@@ -67,7 +67,7 @@ class Credentials:
             raise Refused("the answer from kafka.sasl_token_url holds no access_token") from None
 
     def _read(self, key: str) -> str | None:
-        if (path := getattr(self._kafka, key)) is None:
+        if (path := getattr(self.kafka, key)) is None:
             return None
         try:
             return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
@@ -76,7 +76,7 @@ class Credentials:
             raise Refused(f"cannot read kafka.{key} ({path}): {cause}") from None
 
     def _load_tls(self) -> ssl.SSLContext:
-        kafka, what = self._kafka, "kafka.ssl_ca_file"
+        kafka, what = self.kafka, "kafka.ssl_ca_file"
         try:
             context = ssl.create_default_context(cafile=kafka.ssl_ca_file)
             # Both libraries are to trust the same certificates, and the other is not this strict.

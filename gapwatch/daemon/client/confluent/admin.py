@@ -1,0 +1,107 @@
+"""Topics and offsets."""
+
+import time
+from collections.abc import Collection
+from typing import Any, Literal
+
+import confluent_kafka as library
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import admin as administration
+
+from gapwatch.daemon.client.confluent.link import Link, to_commits, to_place
+from gapwatch.daemon.client.credentials import Credentials
+from gapwatch.daemon.client.seam import (
+    PATIENCE,
+    Away,
+    Commit,
+    NewTopic,
+    Place,
+    Refused,
+    Topic,
+    patient,
+)
+
+
+class ConfluentAdmin(Link):
+    def __init__(self, login: Credentials) -> None:
+        super().__init__(login, administration.AdminClient, {}, {})
+
+    def _answer(self, future: Any, harmless: Collection[str] = ()) -> Any:
+        """The result, or None after a `harmless` error. A failed connection ends the wait."""
+        deadline = time.monotonic() + PATIENCE
+        self.handle.poll(0)
+        self._trouble.clear()
+        while time.monotonic() < deadline:
+            try:
+                return future.result(0.1)
+            except KafkaException as error:
+                if error.args[0].name() in harmless:
+                    return None
+                raise self._translate(error.args[0]) from None
+            except TimeoutError:
+                self.handle.poll(0)
+            causes = [self._translate(trouble) for trouble in self._trouble]
+            if any(trouble.code() == KafkaError._ALL_BROKERS_DOWN for trouble in self._trouble):
+                raise next((cause for cause in causes if isinstance(cause, Refused)), causes[0])
+        raise Away("the broker does not answer")
+
+    def describe(self, names: Collection[str]) -> dict[str, Topic]:
+        wanted = library.TopicCollection(list(names))
+        futures = self.handle.describe_topics(wanted, include_authorized_operations=True)
+        found = {}
+        for name, future in futures.items():
+            try:
+                topic = self._answer(future, ["UNKNOWN_TOPIC_OR_PART"])
+            except Refused as error:
+                raise Refused(f"{name}: {error}") if "Topic auth" in str(error) else error from None
+            if topic:
+                halves = (
+                    topic.topic_id.get_most_significant_bits(),
+                    topic.topic_id.get_least_significant_bits(),
+                )
+                allowed = frozenset(
+                    operation.name for operation in topic.authorized_operations or ()
+                )
+                identity = "".join(f"{half % 2**64:016x}" for half in halves)
+                found[name] = Topic(identity, len(topic.partitions), allowed or None)
+        return found
+
+    def create(self, topic: NewTopic, pretend: bool = False) -> None:
+        sizes = topic.partitions or -1, topic.replication or -1
+        wanted = [administration.NewTopic(topic.name, *sizes, config=topic.config)]
+        futures = self.handle.create_topics(wanted, validate_only=pretend)
+        self._answer(futures[topic.name], ["TOPIC_ALREADY_EXISTS"])
+
+    def config(self, name: str) -> dict[str, str]:
+        (future,) = self.handle.describe_configs(
+            [administration.ConfigResource("topic", name)]
+        ).values()
+        entries = self._answer(future, ["TOPIC_AUTHORIZATION_FAILED"]) or {}
+        return {key: entry.value for key, entry in entries.items()}
+
+    @patient
+    def offsets(
+        self, places: Collection[Place], which: Literal["start", "stable", "end"]
+    ) -> dict[Place, int]:
+        if not places:
+            return {}
+        specs, levels = administration.OffsetSpec, library.IsolationLevel
+        spec = specs.earliest() if which == "start" else specs.latest()
+        futures = self.handle.list_offsets(
+            {TopicPartition(*place): spec for place in places},
+            isolation_level=levels.READ_COMMITTED if which == "stable" else levels.READ_UNCOMMITTED,
+        )
+        return {to_place(at): self._answer(future).offset for at, future in futures.items()}
+
+    @patient
+    def commits(self) -> dict[Place, Commit]:
+        group = library.ConsumerGroupTopicPartitions(self._kafka.group_id)
+        (future,) = self.handle.list_consumer_group_offsets([group]).values()
+        return to_commits(self._answer(future).topic_partitions)
+
+    def members(self) -> set[str]:
+        (future,) = self.handle.describe_consumer_groups([self._kafka.group_id]).values()
+        return {member.group_instance_id for member in self._answer(future).members}
+
+    def close(self) -> None:
+        self.handle = None

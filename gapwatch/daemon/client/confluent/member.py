@@ -1,0 +1,104 @@
+"""The seat in the consumer group."""
+
+import time
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import confluent_kafka as library
+from confluent_kafka import KafkaException, TopicPartition
+
+from gapwatch.calendar import MILLISECOND, SECOND
+from gapwatch.daemon.client.confluent.admin import ConfluentAdmin
+from gapwatch.daemon.client.confluent.link import (
+    Link,
+    to_commits,
+    to_offsets,
+    to_place,
+    unless_rebalancing,
+)
+from gapwatch.daemon.client.credentials import Credentials
+from gapwatch.daemon.client.seam import Away, Commit, Place, Refused
+
+_LEAVING = 5.0  # seconds to wait for the group to let a member go
+
+
+class ConfluentMember(Link):
+    def __init__(self, login: Credentials, name: str, topics: Sequence[str]) -> None:
+        session = login.kafka.session_timeout
+        tuned = {
+            "heartbeat.interval.ms": min(SECOND, session // 4) // MILLISECOND,
+            "max.poll.interval.ms": max(300 * SECOND, session) // MILLISECOND,
+        }
+        fixed = {
+            "group.id": login.kafka.group_id,
+            "group.instance.id": name,
+            "session.timeout.ms": session // MILLISECOND,
+            "partition.assignment.strategy": "cooperative-sticky",
+            "enable.auto.commit": False,
+            "isolation.level": "read_committed",
+        }
+        super().__init__(login, library.Consumer, tuned, fixed)
+        self.generation: bytes | None = None  # the one in which `_owned` was granted
+        self._owned: set[Place] = set()
+        self._gone: set[Place] = set()  # they may be back, but another may have had them
+        self._name, self._expelled = name, False
+        self.handle.subscribe(
+            list(topics), on_assign=self._gain, on_revoke=self._give_up, on_lost=self._lose
+        )
+
+    # The library is told of no partition, so that it fetches none.
+
+    def _gain(self, consumer: Any, partitions: list[TopicPartition]) -> None:
+        self._owned |= set(map(to_place, partitions))
+        self.generation = consumer.consumer_group_metadata()
+        consumer.incremental_assign([])
+
+    def _give_up(self, consumer: Any, partitions: list[TopicPartition]) -> None:
+        self._owned -= set(map(to_place, partitions))
+        self._gone |= set(map(to_place, partitions))
+        consumer.incremental_unassign([])
+
+    def _lose(self, consumer: Any, partitions: list[TopicPartition]) -> None:
+        self._expelled = True
+        self._give_up(consumer, partitions)
+
+    def poll(self) -> set[Place] | None:
+        self._gone = set()
+        with self._translating():
+            message = self.handle.poll(0)
+        if message is not None and message.error():
+            raise self._translate(message.error())
+        if self._expelled:
+            raise Away("the group has given this worker's partitions to others")
+        return None if self.generation is None else self._owned - self._gone
+
+    def committed(self, places: Collection[Place]) -> dict[Place, Commit] | None:
+        try:
+            return to_commits(self.handle.committed([TopicPartition(*at) for at in places], 2))
+        except KafkaException as error:
+            if error.args[0].name() in ("_TIMED_OUT", "UNSTABLE_OFFSET_COMMIT"):
+                return None
+            raise self._translate(error.args[0]) from None
+
+    def commit(self, commits: Mapping[Place, Commit]) -> bool:
+        with self._translating():
+            return unless_rebalancing(
+                lambda: to_commits(
+                    self.handle.commit(offsets=to_offsets(commits), asynchronous=False)
+                )
+            )
+
+    def close(self, leave: bool) -> None:
+        with suppress(KafkaException, Away, Refused):
+            if leave:
+                self._leave()
+        with suppress(KafkaException):
+            self.handle.close()
+
+    def _leave(self) -> None:
+        """A named member leaves only by unsubscribing, which waits for any rebalance to end."""
+        self.handle.unsubscribe()
+        admin, deadline = ConfluentAdmin(self._credentials), time.monotonic() + _LEAVING
+        while time.monotonic() < deadline and self._name in admin.members():
+            self.handle.poll(0.05)

@@ -1,0 +1,69 @@
+"""Topics and offsets."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Literal
+
+import kafka as library
+from kafka import TopicPartition, errors
+from kafka.admin import ConfigResource, OffsetSpec
+
+from gapwatch.daemon.client.credentials import Credentials
+from gapwatch.daemon.client.python.link import Link, to_commits
+from gapwatch.daemon.client.seam import PATIENCE, Commit, NewTopic, Place, Topic, patient
+
+
+class PythonAdmin(Link):
+    def __init__(self, login: Credentials) -> None:
+        super().__init__(login, library.KafkaAdminClient, {}, {})
+
+    def describe(self, names: Collection[str]) -> dict[str, Topic]:
+        found = {}
+        for topic in self._within(PATIENCE, lambda: self.handle.describe_topics(list(names))):
+            name, error = topic["name"], errors.for_code(topic["error_code"])
+            if error is errors.NoError:
+                allowed = frozenset(topic.get("authorized_operations") or ())
+                identity = str(topic.get("topic_id") or 32 * "0").replace("-", "")
+                found[name] = Topic(identity, len(topic["partitions"]), allowed or None)
+            elif error is not errors.UnknownTopicOrPartitionError:
+                with self._translating():
+                    raise error(name)
+        return found
+
+    def create(self, topic: NewTopic, pretend: bool = False) -> None:
+        spec = {
+            "num_partitions": topic.partitions or -1,
+            "replication_factor": topic.replication or -1,
+            "configs": topic.config,
+        }
+
+        def attempt() -> None:
+            with suppress(errors.TopicAlreadyExistsError):
+                self.handle.create_topics({topic.name: spec}, validate_only=pretend)
+
+        self._within(PATIENCE, attempt)
+
+    def config(self, name: str) -> dict[str, str]:
+        wanted = [ConfigResource("topic", name)]
+        answer = self._within(PATIENCE, lambda: self.handle.describe_configs(wanted, False, "all"))
+        return {key: entry["value"] for key, entry in answer["topic"][name].items()}
+
+    @patient
+    def offsets(
+        self, places: Collection[Place], which: Literal["start", "stable", "end"]
+    ) -> dict[Place, int]:
+        spec = OffsetSpec.EARLIEST if which == "start" else OffsetSpec.LATEST
+        specs = {TopicPartition(*place): spec for place in places}
+        level = "read_committed" if which == "stable" else "read_uncommitted"
+        answer = self._within(PATIENCE, lambda: self.handle.list_partition_offsets(specs, level))
+        return {Place(*at): found.offset for at, found in answer.items()}
+
+    @patient
+    def commits(self) -> dict[Place, Commit]:
+        group = self._kafka.group_id
+        return to_commits(
+            self._within(PATIENCE, lambda: self.handle.list_group_offsets(group))[group]
+        )
+
+    def close(self) -> None:
+        self._close(self.handle.close)
