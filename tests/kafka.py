@@ -32,6 +32,7 @@ from gapwatch.calendar import format_time
 from tests import needs
 
 ROOT = Path(__file__).parents[1]
+LIBRARIES = ("kafka-python", "confluent-kafka")
 SOAK = int(os.environ.get("SOAK", 1))
 DEADLINE = int(os.environ.get("DEADLINE", 180))  # seconds, for a machine that is loaded
 
@@ -326,7 +327,7 @@ def site(broker, tmp_path):
         yield made
 
 
-@pytest.fixture(params=["kafka-python", "confluent-kafka"])
+@pytest.fixture(params=LIBRARIES)
 def client(request):
     if request.param == "confluent-kafka":
         needs.module("confluent_kafka")

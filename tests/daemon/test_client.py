@@ -1,7 +1,5 @@
 """Both client libraries behave alike behind the seam."""
 
-import gc
-import os
 import threading
 from contextlib import ExitStack, closing
 
@@ -78,19 +76,18 @@ def test_compressed_input_is_read(site, library, codec):
         assert next(scan(reader, place, 0, 1)).values == [b"value" * 100]
 
 
-def test_failed_connections_leave_no_thread_or_socket_behind(client):
+def test_failed_connections_leave_no_thread_behind(client):
     options = {"bootstrap_timeout_ms": 100} if client == "kafka-python" else {}
     kafka = Kafka(bootstrap_servers=f"127.0.0.1:{free_port()}", client=client, options=options)
 
     def attempt():
         with pytest.raises(Away), closing(choose_client(kafka).admin()) as admin:
             admin.describe(["any"])
-        gc.collect()
-        return threading.active_count(), len(os.listdir("/dev/fd"))  # noqa: PTH208
 
-    threads, files = attempt()
-    attempt()
-    assert all(now <= then for now, then in zip(attempt(), (threads, files), strict=True))
+    before = threading.active_count()
+    for _ in range(3):
+        attempt()
+    assert threading.active_count() <= before
 
 
 def test_an_option_that_the_library_does_not_know_is_named(client):

@@ -3,6 +3,7 @@
 import random
 import time
 from contextlib import closing
+from itertools import product
 from signal import SIGCONT, SIGSTOP, SIGTERM
 
 import pytest
@@ -12,7 +13,7 @@ from gapwatch.calendar import DAY
 from gapwatch.readings.columns import Readings
 from tests import needs
 from tests.daemon.plant import SETTINGS, assert_same, expected, plant, published
-from tests.kafka import DEADLINE, SOAK, Broker, Site, until
+from tests.kafka import DEADLINE, LIBRARIES, SOAK, Broker, Site, until
 
 STREAM = plant(hours=900 * SOAK)
 
@@ -83,15 +84,20 @@ def load(site, client):
     return Load(site)
 
 
-def test_sigkills_at_random_points(site, load, undisturbed):
-    site.configure(snapshot_every="700ms")
-    chance = random.Random(3)
-    moments = ["recovery", "snapshot", "transaction", "any", "any"] * 4 * SOAK
+def test_twenty_sigkills_at_random_points(site, undisturbed):
+    """Each kind of moment comes on both libraries."""
+    needs.module("confluent_kafka")
+    load, chance = Load(site), random.Random(3)
+    moments = (
+        list(product(["recovery", "snapshot", "transaction", "any", "any"], LIBRARIES)) * 2 * SOAK
+    )
     chance.shuffle(moments)
     load.more(2_000)
-    for moment in moments:
+    for moment, library in moments:
+        every = "0s" if moment == "snapshot" else "700ms"
+        site.configure(**SETTINGS, snapshot_every=every, kafka={"client": library})
         torn = set(site.state.rglob("*.partial"))
-        worker = site.start(env={"GAPWATCH_SNAPSHOT_EVERY": "0s"} if moment == "snapshot" else {})
+        worker = site.start()
         worker.logs("this worker has")
         if moment != "recovery":
             worker.ready()
@@ -163,12 +169,12 @@ def test_a_frozen_worker_publishes_nothing_when_it_wakes(site, load, undisturbed
 def test_workers_of_both_libraries_share_a_group(site, undisturbed):
     needs.module("confluent_kafka")
     site.configure(**SETTINGS, kafka={"session_timeout": "20m"})
-    load, libraries = Load(site), ["kafka-python", "confluent-kafka"]
+    load = Load(site)
     load.more(2_500)
-    workers = [site.start(env={"GAPWATCH_KAFKA__CLIENT": name}) for name in libraries]
+    workers = [site.start(env={"GAPWATCH_KAFKA__CLIENT": name}) for name in LIBRARIES]
     load.until(lambda: {len(each.partitions()) for each in workers} == {1, 2}, "both to have some")
     workers[0].kill()
-    replacement = site.start(env={"GAPWATCH_KAFKA__CLIENT": libraries[1]})
+    replacement = site.start(env={"GAPWATCH_KAFKA__CLIENT": LIBRARIES[1]})
     load.until(replacement.partitions, "the other library to take over")
     assert_same(load.finish(), undisturbed)
 
