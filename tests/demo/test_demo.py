@@ -43,7 +43,6 @@ def test_a_taken_port_is_stepped_around_unless_it_was_asked_for():
             _serving(settings_of(http={"listen": listen})).__enter__()
 
 
-@pytest.mark.xdist_group("kafka")
 def test_the_plant_sends_its_history_only_to_an_empty_topic(site, tmp_path):
     def publish(name, sent):
         demo = Process([*DEMO, "--kafka", "--config", site.config], tmp_path / name)

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlencode
 
-import pytest
-
 from tests import needs
 from tests.kafka import free_port, until
 from tests.receiver import receiver
@@ -78,7 +76,6 @@ def pages(hook, status):
     return {(each["alertname"], each.get("sensor"), each.get("kind")) for each in labels}
 
 
-@pytest.mark.xdist_group("kafka")
 def test_a_planted_fault_pages_resolves_and_shows_on_every_panel(site, tmp_path):
     with receiver() as on_call, receiver() as webhook:
         config = yaml.safe_load((DEPLOY / "alertmanager/alertmanager.yml").read_text())
