@@ -25,8 +25,9 @@ from gapwatch.fillers.last import carry_forward
 from gapwatch.fillers.options import FillOptions
 from gapwatch.offline.panel import Panel, panels
 from gapwatch.offline.progress import progress
-from gapwatch.offline.source import Source, counted
+from gapwatch.offline.source import Source
 from gapwatch.options import Choice
+from gapwatch.text import counted, printable
 
 UNTRAINED = (
     "auto",
@@ -210,8 +211,6 @@ def _print_alike(console: Console, panel: Panel) -> None:
         )
         console.print(f"\nSensors that behave alike{where}:")
     for names in clusters:
-        shown = ", ".join(
-            name if name.isprintable() else ascii(name) for name in names[:_NAMES_SHOWN]
-        )
+        shown = ", ".join(map(printable, names[:_NAMES_SHOWN]))
         more = f" and {len(names) - _NAMES_SHOWN:,} more" * (len(names) > _NAMES_SHOWN)
         console.print(f"  {counted(len(names), 'sensor')}: {shown}{more}")
