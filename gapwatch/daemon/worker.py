@@ -96,6 +96,7 @@ class _Worker:
             self._identity.renew()
         self._around.health.broker_up.set(0)
         self._between_turns(False, reason)
+        gc.collect()  # a failed connection leaves its sockets in cycles
         self._signals.sleep(_RECONNECT_AFTER)
 
     def _connect_and_work(self, stack: ExitStack) -> None:
@@ -154,9 +155,10 @@ class _Worker:
             except InputError:
                 around.setups.change(before)
                 raise
-        except InputError as error:
+        except Exception as error:
             around.health.reloads.labels("failed").inc()
-            return log.error("the settings were not reloaded, and the old ones stay: %s", error)
+            text = "the settings were not reloaded, and the old ones stay: %s"
+            return log.error(text, error, exc_info=not isinstance(error, InputError))
         configure_logging(settings)
         around.health.reloads.labels("done").inc()
         log.info("reloaded the settings")

@@ -343,6 +343,35 @@ def test_a_full_disk_is_reported_and_loses_nothing(site):
     assert_same(published(site), wanted)
 
 
+def test_messages_wait_for_a_schema_registry_that_is_away(site):
+    site.configure(**PLAIN, input={"registry": {"url": f"http://127.0.0.1:{free_port()}"}})
+    site.create(1)
+    site.produce([(b"a", bytes([0, 0, 0, 0, 1, 2]))])
+    worker = site.start()
+    worker.logs("waiting for it")
+    until(lambda: "registry" in worker.get("/-/ready")[1])
+    assert worker.get("/-/ready")[0] == 503 and worker.metric("consumer_lag") == 1
+    assert not site.read("rejects")
+
+
+def test_a_bin_of_more_sensors_than_a_transaction_has_time_for_gets_through(site):
+    site.configure(**PLAIN, grace="0s", kafka={"transaction_timeout": "1s"})
+    site.create(1)
+    for minute, sensors in ((0, range(60_000)), (0, range(60_000, 120_000)), (1, range(100))):
+        time = (MONDAY + minute * MINUTE) * 1_000
+        lines = [f"s{number} value=1 {time}" for number in sensors]
+        site.produce(
+            [
+                (None, "\n".join(lines[at : at + 9_000]).encode())
+                for at in range(0, len(lines), 9_000)
+            ]
+        )
+    worker = site.start()
+    until(lambda: worker.metric("bins_total") >= 120_000)
+    keys = [record.key for record in site.records("bins")]
+    assert len(keys) == len(set(keys)) == 120_000
+
+
 def test_feedback_is_applied_or_rejected_once_across_a_crash(site):
     site.configure(**PLAIN, grace="10m", sensors=[{"match": "*", "max": 5}])
     site.send(stream(steady(range(30), "abcdef")))
