@@ -10,8 +10,9 @@ install = $(BIN)/python -m pip install --quiet --constraint constraints.txt --ed
 
 .PHONY: demo test soak lint bench
 
+# At a terminal the page stays up until Ctrl-C. In a script the demo ends by itself.
 demo: $(call stamp,)
-	$(BIN)/gapwatch demo --live
+	$(BIN)/gapwatch demo $$(test -t 0 && echo --live)
 
 test: $(call stamp,$(EXTRAS))
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(TESTS)

@@ -12,14 +12,14 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_COMMON = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compiler(**flags: Any) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
         import numba
 
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **flags)(function)
-        return cast(_Function, compiled)
+        return cast(_Function, numba.njit(**_COMMON, **flags)(function))
 
     return decorate
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gapwatch.arrays import Bools, Floats, Ints, kernel
+from gapwatch.arrays import Bools, Floats, Ints, inline_kernel, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.calendar import NEVER
 
@@ -71,12 +71,12 @@ def _step(
                 if not allowed[s]:
                     limit = max(limit, _regular_break(breaks[s], last[s], day))
                 if gap > limit:
-                    events[count] = s, last[s] + limit, last[s] + 1, 1
+                    _note(events[count], s, last[s] + limit, last[s] + 1, 1)
                     firing[s], count = True, count + 1
             if not reading:
                 continue
             if firing[s]:
-                events[count] = s, now, last[s] + 1, 0
+                _note(events[count], s, now, last[s] + 1, 0)
                 firing[s], count = False, count + 1
             overdue = known and gap > usual
             if overdue:
@@ -97,6 +97,11 @@ def _step(
         if reading:
             last[s] = now
     return events[:count]
+
+
+@inline_kernel
+def _note(event: Ints, sensor: int, decided: int, first: int, firing: int) -> None:
+    event[0], event[1], event[2], event[3] = sensor, decided, first, firing
 
 
 @kernel
