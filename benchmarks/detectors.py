@@ -4,7 +4,7 @@
 
 DATA holds nab, cloud and logan, each with a windows.json of every file's incidents as first and
 last rows; and skab, whose files have an `anomaly` column. The last column is the CPU time that
-scoring and alarms take for one bin of one sensor, among 1,000 warm ones stepped a bin at a time.
+scoring and alarms take for one bin of one sensor, among many warm ones stepped a bin at a time.
 """
 
 import json
@@ -119,10 +119,10 @@ def fault_score(name: str, runs: list[tuple[Series, Floats]]) -> str:
     return f"{2 * (said & real).sum() / (said.sum() + real.sum()):.2f} ({said[~real].mean():.2f})"
 
 
-def cost(name: str, sensors: int = 1000, warm: int = 1200, timed: int = 48) -> str:
+def cost(name: str, warm: int = 1200, timed: int = 48) -> str:
     """Microseconds for a bin of a sensor, and the kilobytes of its state."""
     grid, bins = Grid(5 * MINUTE), np.arange(warm + timed)
-    sensors = 20 if name == "river" else sensors
+    sensors = {"auto": 2000, "river": 10}.get(name, 200)
     wave = np.tile(10 * np.sin(2 * np.pi * bins / grid.bins_per_day)[:, None], sensors)
     block = block_of(grid, bins, wave + np.random.default_rng(0).standard_normal(wave.shape))
     scoring, alarms = stages(name, Context(grid, "g" if name == "relation" else None), sensors)

@@ -22,7 +22,7 @@ class Flatness(Bank):
         self.state = per_sensor(7)
 
     def step(self, block: Block) -> tuple[Floats, Ints]:
-        """1 where a sensor is stuck, else 0 or NaN; and how many bins ago its value last changed."""
+        """1 where a sensor is stuck, else 0 or NaN; and how many bins ago it last changed."""
         return _step(block.bins, block.values, self._first_day, self.state)
 
 

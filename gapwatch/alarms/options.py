@@ -31,6 +31,14 @@ class AlarmOptions(FillOptions):
             raise InputError(f"min ({self.min:g}) is above max ({self.max:g})")
         return self
 
+    @model_validator(mode="after")
+    def _check_group(self) -> "AlarmOptions":
+        # Only a rule has a group. The top level passes its detectors on to the rules.
+        alone = getattr(self, "group", "") is None and not getattr(self, "ignore", False)
+        if alone and any(choice.name == "relation" for choice in self.detectors):
+            raise InputError('the detector "relation" belongs in a rule with a group')
+        return self
+
     def lasting(self, width: int) -> int:
         """`min_duration` in bins."""
         return max(1, -(-self.min_duration // width))

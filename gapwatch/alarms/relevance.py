@@ -62,7 +62,7 @@ def _step(
             way = 1 if deviation > 0 else -1
             if -way * change > max(abs(deviation) / 2, state[s, _WIDTH]) and state[s, _LEFT]:
                 state[s, _BACK] = True
-            elif way * now >= abs(deviation) / 2 and way * change > 0 or not state[s, _LEFT]:
+            elif (way * now >= abs(deviation) / 2 and way * change > 0) or not state[s, _LEFT]:
                 state[s, _BACK] = False
             if sign * deviation < 0 or abs(deviation) < least or (must_last and state[s, _BACK]):
                 relevant[t, s] = 0

@@ -22,7 +22,7 @@ def compare(
 ) -> tuple[float, float]:
     """The signal, and the mean squared distance to the samples that account for the query.
 
-    `samples` is (samples, at least the query's width), and a penalty is -2 log of a sample's weight.
+    `samples` is (samples, at least the query's width), and a penalty is -2 log of a weight.
     """
     squares, variance = np.empty(len(samples)), max(bandwidth * bandwidth, 1e-200)
     least, lightest = np.inf, np.inf

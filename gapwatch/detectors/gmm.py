@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from gapwatch.arrays import Floats, kernel
+from gapwatch.arrays import Bools, Floats, kernel
 from gapwatch.bank import per_group, per_sensor
 from gapwatch.block import Block, Context
 from gapwatch.detectors import mixture
@@ -48,23 +48,25 @@ class Gmm(Detector):
     def step(self, block: Block, band: Band) -> Signals:
         unit = np.ones(block.values.shape)
         if not self._grouped:
-            return Signals(self._judge(block, *self.windows.step(block, band))[0][None], floor=unit)
-        readings, _, sums, doubt, changed = self.sketch.step(block, band)
-        if changed:
-            self.components[:] = self.merits[:] = self.state[:] = 0
-        vectors = np.where(np.isnan(readings).all(axis=1, keepdims=True), np.nan, sums)
+            never = np.zeros(len(block.bins), bool)
+            raw, _ = self._judge(block, *self.windows.step(block, band), never)
+            return Signals(raw[None], floor=unit)
+        readings, _, sums, doubt, changed, guessed = self.sketch.step(block, band)
+        vectors = np.where((np.isnan(readings).all(axis=1) | guessed)[:, None], np.nan, sums)
         floor = np.hypot(_GROUP_FLOOR, np.sqrt(doubt.mean(axis=1, keepdims=True)))
-        raw, parts = self._judge(block, vectors[:, None], floor)
+        raw, parts = self._judge(block, vectors[:, None], floor, changed)
         blame = np.where(np.isnan(readings), 0, parts[:, self._given + self.sketch.bucket])
         if self.size > BUCKETS:  # members share a bucket, so their fillers tell them apart
             blame *= np.abs(readings - self.sketch.standard.convert(band.expected))
         return Signals((raw * unit)[None], blame, floor=unit)
 
-    def _judge(self, block: Block, vectors: Floats, floor: Floats) -> tuple[Floats, Floats]:
+    def _judge(
+        self, block: Block, vectors: Floats, floor: Floats, afresh: Bools
+    ) -> tuple[Floats, Floats]:
         conditions = np.repeat(self._conditions(block)[:, None], vectors.shape[1], axis=1)
         vectors = np.concatenate([conditions, vectors], axis=2)
         state = (self.components, self.merits, self.state)
-        return _step(vectors, self._given, floor, self._patience, self._grouped, *state)
+        return _step(vectors, self._given, floor, afresh, self._patience, self._grouped, *state)
 
 
 @kernel
@@ -72,6 +74,7 @@ def _step(
     vectors: Floats,
     given: int,
     floor: Floats,
+    afresh: Bools,
     patience: int,
     explain: bool,
     components: Floats,
@@ -82,6 +85,8 @@ def _step(
     for s in range(floor.shape[1]):
         for t in range(floor.shape[0]):
             vector, least = vectors[t, s], floor[t, s]
+            if afresh[t]:
+                components[s], merits[s], state[s] = 0, 0, 0
             if np.isnan(vector[-1]):
                 continue
             if explain:

@@ -1,7 +1,7 @@
 """How far a reading has jumped from the one before, unless that was to be expected.
 
-It is expected if the filler saw it coming, or if the sensor jumps at about this time on three of the
-last seven days: a habit.
+It is expected if the filler saw it coming, or if the sensor jumps at about this time on three of
+the last seven days: a habit.
 """
 
 import numpy as np

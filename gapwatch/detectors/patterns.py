@@ -21,6 +21,7 @@ _STRIDE = 4
 _TURN, _SHORT, _LONG = 3, 8, 6  # changes, readings and means in a window
 _STRETCH = 128  # readings: one occasion. Also what is dropped at a time when the past is full
 _ENOUGH = 16  # past windows to compare with
+_LANES = 64  # windows that a processor compares at a time
 _FAR = 0x7F000000  # as a float32, beyond any distance
 _KEPT, _MEANS, _RUN = range(3)
 
@@ -85,7 +86,8 @@ def _mean(past: Floats, end: int) -> float:
 
 
 # Squares are compared by their bits, which keep their order: the least of many integers is found
-# several at a time, while the least of floats, which might be NaN, is not.
+# several at a time, while the least of floats, which might be NaN, is not. Unsigned indices
+# spare the test for a negative one, which would prevent that too.
 
 
 @vector_kernel
@@ -93,14 +95,14 @@ def _nearest_fine(past: Floats, kept: int) -> tuple[float, float]:
     """To the turn of the second nearest occasion, since one fault must not excuse the next; and
     to the nearest short pattern."""
     now, windows = past[kept - _SHORT : kept], kept - 2 * _SHORT + 1
-    stretch = min(_STRETCH, windows // 8 + 2)
+    stretch = _STRETCH if windows > 4 * _STRETCH else windows // 8 + 2
     turn = second_turn = short = np.int32(_FAR)
-    for start in range(0, windows, stretch):
-        part, here = past[start:], np.int32(_FAR)
-        for i in range(min(stretch, windows - start)):
+    for start in range(_first(windows), windows, stretch):
+        here = np.int32(_FAR)
+        for i in range(start, min(start + stretch, windows)):
             level = bend = before = np.float32(0)
             for k in range(_SHORT):
-                apart = part[i + k] - now[k]
+                apart = past[np.uint64(i + k)] - now[k]
                 level += apart * apart
                 if k >= _SHORT - _TURN:
                     bend += (apart - before) * (apart - before)
@@ -115,14 +117,21 @@ def _nearest_fine(past: Floats, kept: int) -> tuple[float, float]:
 def _nearest_coarse(past: Floats, kept: int, now: Floats) -> float:
     """To the nearest long pattern, at whatever level."""
     nearest = np.int32(_FAR)
-    for i in range(kept - 2 * _LONG + 1):
+    windows = kept - 2 * _LONG + 1
+    for i in range(_first(windows), windows):
         total = squares = np.float32(0)
         for k in range(1, _LONG):
-            apart = (past[i + k] - past[i]) - (now[k] - now[0])
+            apart = (past[np.uint64(i + k)] - past[np.uint64(i)]) - (now[k] - now[0])
             total, squares = total + apart, squares + apart * apart
         scatter = abs(squares - total * total * np.float32(1 / _LONG))
         nearest = min(nearest, np.float32(scatter).view(np.int32))
     return _root_mean(nearest, _LONG)
+
+
+@inline_kernel
+def _first(windows: int) -> int:
+    """Of many windows, the oldest few are left out: an odd few take as long as all the rest."""
+    return windows % _LANES if windows > 4 * _LANES else 0
 
 
 @inline_kernel

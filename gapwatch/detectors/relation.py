@@ -13,8 +13,7 @@ from gapwatch.arrays import Floats, Ints, kernel
 from gapwatch.bank import per_group, per_sensor
 from gapwatch.block import Block, Context
 from gapwatch.detectors.base import Detector, Signals, patience
-from gapwatch.detectors.sketch import BUCKETS, NO_BUCKET, Sketch, Sums
-from gapwatch.errors import InputError
+from gapwatch.detectors.sketch import BUCKETS, NOTICEABLE, Sketch, Sums
 from gapwatch.fillers.base import Band
 from gapwatch.fillers.matrices import dot, invert
 
@@ -26,7 +25,6 @@ _EXPLAINED = 0.5  # of a member's variance, at least
 _SMOOTHING = 8  # readings
 _CLIP = 8  # standard deviations: no one reading counts for more in the smoothed error
 _BROKEN = 5  # standard deviations: learning waits until this is over, or accepted
-_NOTICEABLE = 1 / 32  # of the members
 _SEEN, _BROKEN_FOR = range(2)
 _MEAN, _VARIANCE, _ERROR, _ERRORS, _SMOOTHED = range(5)
 
@@ -48,9 +46,7 @@ class Relation(Detector):
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
-        if not context.group:
-            raise InputError("the detector relation needs a rule with a group")
-        self._patience = patience(context.grid)
+        self._patience, self._grouped = patience(context.grid), bool(context.group)
         self.sketch = Sketch()
         self.counts = per_group(2)
         self.centre = per_group(BUCKETS)
@@ -60,11 +56,10 @@ class Relation(Detector):
         self.slopes = per_sensor(BUCKETS)
 
     def step(self, block: Block, band: Band) -> Signals:
+        if not self._grouped:
+            return Signals(np.full((len(self.views), *block.values.shape), np.nan))
         sums = self.sketch.step(block, band)
         model = _Model(*(getattr(self, name) for name in _Model._fields))
-        if sums.changed:
-            for array in model:
-                array[...] = 0
         turns = (block.seeds % _REFIT_EVERY).astype(np.int64)
         return Signals(_step(sums, self.sketch.bucket, turns, self._patience, model))
 
@@ -75,6 +70,8 @@ def _step(sums: Sums, bucket: Ints, turns: Ints, patience: int, model: _Model) -
     raw, errors = np.full((2, bins, members), np.nan), np.empty(members)
     counts, own, slopes = model.counts, model.own, model.slopes
     for t in range(bins):
+        if sums.changed[t]:
+            _forget(model)
         broken = readings = 0
         for s in range(members):
             errors[s] = np.nan
@@ -97,14 +94,22 @@ def _step(sums: Sums, bucket: Ints, turns: Ints, patience: int, model: _Model) -
                 broken += abs(error) > _BROKEN or abs(own[s, _SMOOTHED]) > _BROKEN / 2
                 if own[s, _ERROR] < (1 - _EXPLAINED) * own[s, _VARIANCE]:
                     raw[0, t, s], raw[1, t, s] = abs(error), abs(own[s, _SMOOTHED])
-        if readings:
-            waits = broken > _NOTICEABLE * members
+        if readings and not sums.guessed[t]:
+            waits = broken > NOTICEABLE * members
             counts[_BROKEN_FOR] = min(
                 max(counts[_BROKEN_FOR] + (1 if waits else -1), 0), 2 * patience
             )
             if not waits or counts[_BROKEN_FOR] >= patience:
                 _learn(sums.members[t], sums.sums[t], errors, bucket, turns, model)
     return raw
+
+
+@kernel
+def _forget(model: _Model) -> None:
+    """The moments need no clearing: the first bin that is learned replaces them."""
+    model.counts[_SEEN] = model.counts[_BROKEN_FOR] = 0
+    for s in range(len(model.own)):
+        model.own[s, _ERRORS] = model.own[s, _ERROR] = model.own[s, _SMOOTHED] = 0
 
 
 @kernel
@@ -132,7 +137,7 @@ def _learn(
                 own[s, _ERRORS] / 4 + 1, _MEMORY
             )
         due = counts[_SEEN] >= _SETTLED and counts[_SEEN] % _REFIT_EVERY == turns[s]
-        if due and own[s, _VARIANCE] > 0 and bucket[s] != NO_BUCKET:
+        if due and own[s, _VARIANCE] > 0:
             _fit(s, bucket[s], model)
 
 

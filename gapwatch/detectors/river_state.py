@@ -1,4 +1,4 @@
-"""river's models as bytes. They are the only state that is pickled, since river has no other way."""
+"""river's models as bytes. They are the only pickled state, since river has no other way."""
 
 import io
 import pickle
@@ -12,13 +12,14 @@ from gapwatch.arrays import Array
 # Parts of river whose classes only compute. Its data sets and streams open files and sockets.
 _RIVER = (
     *("anomaly", "base", "compose", "linear_model", "neighbors", "optim", "preprocessing"),
-    *("proba", "stats", "tree", "utils"),
+    *("proba", "sketch", "stats", "tree", "utils", "_river_rust.stats", "_river_rust.vectordict"),
 )
 _OTHERS = {
     "builtins": {"dict", "float", "int", "list", "set", "tuple"},
     "collections": {"Counter", "OrderedDict", "defaultdict", "deque"},
     "functools": {"partial"},
     "random": {"Random"},
+    "river._river_rust.vectordict": {"euclidean_distance_dict", "euclidean_distance_tuple"},
 }
 
 
@@ -27,7 +28,7 @@ def dump(models: list[Any]) -> Array:
 
 
 def load(saved: Array) -> list[Any]:
-    """Raises UnpicklingError unless this very version of river wrote it, and it holds only models."""
+    """Raises UnpicklingError unless this version of river wrote it, and it holds only models."""
     stream = io.BytesIO(saved.tobytes())
     if stream.readline().strip() != version("river").encode():
         raise pickle.UnpicklingError("another version of river wrote this")

@@ -83,10 +83,18 @@ def _step(
                 known = _gather(past, slot, off, today, ranges)
             mean = _running_mean(value, missed[t, s] == BREAK, ring, state)
             if known >= 2:
-                raw[0, t, s] = _compare(value, state[_MOVE], ranges, known, 0)[1 if known > 2 else 0]
+                raw[0, t, s] = _compare(value, state[_MOVE], ranges, known, 0)[
+                    1 if known > 2 else 0
+                ]
             if known >= 2 and not np.isnan(mean):
                 raw[1, t, s], second, offset = _compare(mean, state[_MOVE], ranges, known, 2)
-                _follow(max(second if known > 2 else raw[1, t, s], 0), offset, ranges[0, 1] - ranges[0, 0], patience, state)
+                _follow(
+                    max(second if known > 2 else raw[1, t, s], 0),
+                    offset,
+                    ranges[0, 1] - ranges[0, 0],
+                    patience,
+                    state,
+                )
             if not past[slot, today, _LOW] <= value:
                 past[slot, today, _LOW] = value
             if not past[slot, today, _HIGH] >= value:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gapwatch.arrays import Floats, Ints, kernel
+from gapwatch.arrays import Bools, Floats, Ints, kernel
 from gapwatch.bank import Bank, per_group, per_sensor
 from gapwatch.block import Block
 from gapwatch.detectors.base import BAND_WIDTH
@@ -16,56 +16,66 @@ from gapwatch.detectors.standard import Standard
 from gapwatch.fillers.base import Band
 
 BUCKETS = 16
-NO_BUCKET = -1
+NOTICEABLE = 1 / 32  # of the members: fewer make no difference to the sums
 
-_NOTICEABLE = 1 / 32  # of the members: when this many have left, the sums mean something new
+_NO_BUCKET = -1
+_LONG_GAP = 8  # bins: by then a fill says more of the filler than of the member
 
 
 class Sums(NamedTuple):
     readings: Floats  # (bins, members) standardised, or NaN
-    members: Floats  # (bins, members) the same, completed by fills; 0 before a member counts
+    members: Floats  # (bins, members) the same, completed by fills; 0 while a member is left out
     sums: Floats  # (bins, buckets)
     doubt: Floats  # (bins, buckets) the variance that fills bring into each sum
-    changed: bool  # members left before this block, so what was learned no longer holds
+    changed: Bools  # (bins,) members have come or gone, so what was learned no longer holds
+    guessed: Bools  # (bins,) members are in long gaps, so there is nothing to learn
 
 
 class Sketch(Bank):
     def __init__(self) -> None:
         super().__init__()
         self.standard = Standard(fixed=True)
-        self.bucket = per_sensor(dtype=np.int64, fill=NO_BUCKET)
+        self.bucket = per_sensor(dtype=np.int64, fill=_NO_BUCKET)  # given with the first reading
         self.held = per_sensor()  # the last value, which stands in where there is no fill
-        self.counted = per_group(1, dtype=np.int64)
+        self.counted = per_group(1, dtype=np.int64)  # members in the last bin
 
     def step(self, block: Block, band: Band) -> Sums:
-        loads = np.bincount(self.bucket + 1, minlength=BUCKETS + 1)[1:]
-        changed = bool(loads.sum() < self.counted[0] * (1 - _NOTICEABLE))
         readings = self.standard.step(block)
-        fills, lower, upper = (
-            np.where(block.live, self.standard.convert(side), np.nan) for side in band
-        )
+        fills, lower, upper = (self.standard.convert(side) for side in band)
+        ready = (self.bucket != _NO_BUCKET) | np.logical_or.accumulate(~np.isnan(readings))
+        counts = ready & block.live
+        loads = np.bincount(self.bucket + 1, minlength=BUCKETS + 1)[1:]
         doubt = ((upper - lower) / BAND_WIDTH) ** 2
-        summed = _add_up(readings, fills, doubt, self.bucket, self.held, loads)
-        self.counted[0] = loads.sum()
-        return Sums(readings, *summed, changed)
+        summed = _add_up(readings, fills, doubt, counts, self.bucket, self.held, loads)
+        now = counts.sum(axis=1)
+        before, self.counted[0] = np.append(self.counted, now[:-1]), now[-1]
+        away = (counts & ~block.observed & (block.gap > _LONG_GAP)).sum(axis=1)
+        changed = np.abs(now - before) > NOTICEABLE * before
+        return Sums(readings, *summed, changed, away > NOTICEABLE * now)
 
 
 @kernel
 def _add_up(
-    readings: Floats, fills: Floats, variances: Floats, bucket: Ints, held: Floats, loads: Ints
+    readings: Floats,
+    fills: Floats,
+    variances: Floats,
+    counts: Bools,
+    bucket: Ints,
+    held: Floats,
+    loads: Ints,
 ) -> tuple[Floats, Floats, Floats]:
     members = np.zeros(readings.shape)
     sums, doubt = np.zeros((len(readings), BUCKETS)), np.zeros((len(readings), BUCKETS))
     for t in range(readings.shape[0]):
         for s in range(readings.shape[1]):
-            if not np.isnan(readings[t, s]):
-                if bucket[s] == NO_BUCKET:
-                    for b in range(BUCKETS):
-                        bucket[s] = b if b == 0 or loads[b] < loads[bucket[s]] else bucket[s]
-                    loads[bucket[s]] += 1
-                held[s] = readings[t, s]
-            elif bucket[s] == NO_BUCKET:
+            if not counts[t, s]:
                 continue
+            if bucket[s] == _NO_BUCKET:
+                for b in range(BUCKETS):
+                    bucket[s] = b if b == 0 or loads[b] < loads[bucket[s]] else bucket[s]
+                loads[bucket[s]] += 1
+            if not np.isnan(readings[t, s]):
+                held[s] = readings[t, s]
             elif not np.isnan(variances[t, s]):
                 held[s] = fills[t, s]
                 doubt[t, bucket[s]] += variances[t, s]

@@ -1,7 +1,7 @@
 """The density of a reading given the time of day, and whether the day is a workday.
 
 Samples are kept by the hour and the kind of day, so each time of day remembers as many days. The
-`kernel` form weighs them all by a von Mises kernel on the clock. The `slots` form is one estimator
+`kernel` form weighs them by a von Mises kernel on the clock. The `slots` form is one estimator
 for each slot of the day, and leans on the others only while that one is empty.
 """
 
@@ -24,6 +24,7 @@ from gapwatch.options import Duration, Options
 _VISITS = 6  # samples that one day adds to a slot, at most
 _OTHER_KIND = 30  # penalty for a workday's sample on a day off, and the other way round
 _OTHER_SLOT = 1000  # penalty for each slot between, in the `slots` form
+_REACH = 1 / 6  # of a day, or some six widths of the kernel: samples beyond it are left out
 _VALUE, _TIME = range(2)
 
 
@@ -65,16 +66,19 @@ def weigh(
     """One sensor's samples, (samples, 1), and their penalties at a time of day."""
     slots, room = past.shape[1:3]
     samples, penalties = np.empty((past.size // 2, 1), np.float32), np.empty(past.size // 2)
-    count = 0
+    count, reach = 0, max(_REACH, 1 / np.sqrt(concentration)) if concentration else _REACH
     for kind in range(2):
         for slot in range(slots):
             between = abs(slot - int(time * slots + 1e-9))
+            between = min(between, slots - between)
+            if between > reach * slots + 1:
+                continue
             for i in range(min(stored[kind, slot], room)):
                 if concentration:
                     angle = 2 * np.pi * (past[kind, slot, i, _TIME] - time)
                     penalty = 2 * concentration * (1 - np.cos(angle))
                 else:
-                    penalty = _OTHER_SLOT * min(between, slots - between)
+                    penalty = _OTHER_SLOT * between
                 samples[count, 0] = past[kind, slot, i, _VALUE]
                 penalties[count], count = penalty + _OTHER_KIND * (kind != off), count + 1
     return samples[:count], penalties[:count]

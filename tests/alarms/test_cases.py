@@ -102,7 +102,9 @@ def test_unit_offset_and_sign_change_no_alarm(values):
 
 @pytest.mark.parametrize("first", [0, 7, 40, 1000])
 def test_wild_values_leave_state_finite_and_later_faults_are_caught(values, first):
-    values[first : first + 7] = np.array([1e308, np.nan, np.inf, 50, -np.inf, -1e308, 1e308])[:, None]
+    values[first : first + 7] = np.array([1e308, np.nan, np.inf, 50, -np.inf, -1e308, 1e308])[
+        :, None
+    ]
     run = Run(add(values, 12))
     assert run.fired() == at(0)
     assert np.isfinite(run.column("score")[WEEK:]).all()
