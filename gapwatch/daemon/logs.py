@@ -8,15 +8,11 @@ from time import monotonic
 from gapwatch.calendar import SECOND, format_time
 from gapwatch.engine.output import Notice
 from gapwatch.settings.monitoring import MonitoringSettings
+from gapwatch.text import printable
 
 _REPEAT_AFTER = 600  # seconds before a notice on the same topic is shown again
 
 log = logging.getLogger(__name__)
-
-
-def printable(text: str) -> str:
-    """Text that cannot start a new line or steer a terminal, whatever a sensor is called."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 class _Text(logging.Formatter):

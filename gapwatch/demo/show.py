@@ -16,6 +16,7 @@ from gapwatch.daemon.web.server import PortTaken
 from gapwatch.engine import Engine
 from gapwatch.offline.simulator import FAULTS, RULES, SENSORS, SPACING, Plant
 from gapwatch.settings import Settings
+from gapwatch.text import counted
 
 STEP = 5 * MINUTE
 TROUBLE = from_datetime(datetime(2026, 3, 17, 8, tzinfo=UTC))
@@ -69,8 +70,8 @@ class Show:
         others = sum(not any(each.explains(alarm) for each in planted) for alarm in self._fired)
         self._console.print("", table, "")
         self._console.print(
-            f"Caught {caught} of {len(planted)} planted faults, with {others} false "
-            f"alarm{'' if others == 1 else 's'} in {describe_duration(END - START)}.",
+            f"Caught {caught} of {len(planted)} planted faults, with "
+            f"{counted(others, 'false alarm')} in {describe_duration(END - START)}.",
             style="bold",
         )
 

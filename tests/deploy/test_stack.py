@@ -121,11 +121,11 @@ def plant_faults_and_mend_them(site, worker, url, on_call):
         for name in ("GapwatchAlarm", "GapwatchSensorAlarm")  # sent by gapwatch, and by the rule
         for subject in (("fan", "anomaly"), ("radio", "silent"))
     }
-    until(lambda: pages(on_call, "firing") >= expected, "the pages", 60)
+    until(lambda: pages(on_call, "firing") >= expected, "the pages")
     assert not pages(on_call, "resolved") & expected
 
     site.send(noise(SENSORS, range(414, 520)))
-    until(lambda: pages(on_call, "resolved") >= expected, "the all-clear", 60)
+    until(lambda: pages(on_call, "resolved") >= expected, "the all-clear")
     assert [query for query in dashboard_queries() if not has_data(url, query, started)] == []
     rules = get_json(f"{url}/api/v1/rules")["data"]["groups"]
     assert {rule["health"] for group in rules for rule in group["rules"]} == {"ok"}
