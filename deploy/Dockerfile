@@ -2,7 +2,7 @@
 FROM python:3.11-slim AS base
 
 # Kernels are compiled for this processor, and not for the one that builds the image. "generic"
-# runs anywhere; "x86-64-v3" is faster, and needs AVX2.
+# runs anywhere; "x86-64-v3" uses AVX2.
 ARG CPU=generic
 ENV PATH=/opt/gapwatch/bin:$PATH \
     NUMBA_CPU_NAME=$CPU \
