@@ -90,6 +90,14 @@ def test_failed_connections_leave_no_thread_behind(client):
     assert threading.active_count() <= before
 
 
+def test_a_publisher_that_is_closed_with_records_unsent_stops(site, library):
+    before, publisher = threading.active_count(), library.publisher(site.name)
+    publisher.begin()
+    publisher.send(site.topic, [b"key"] * 5_000, [bytes(500)] * 5_000)
+    publisher.close()
+    until(lambda: threading.active_count() <= before, "its thread to end")
+
+
 def test_an_option_that_the_library_does_not_know_is_named(client):
     with pytest.raises(InputError, match=r"lingre.ms"):
         choose_client(

@@ -86,6 +86,8 @@ class PythonPublisher(Link):
         return done
 
     def close(self) -> None:
+        # The library flushes first, and if that fails it leaves its sending thread running.
+        self.handle.flush = lambda timeout: None
         self._close(lambda: self.handle.close(timeout=0))
 
 
