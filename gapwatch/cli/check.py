@@ -10,8 +10,8 @@ def check(config: flags.Config = None) -> None:
     The exit status is 2 if there is something to fix.
     """
     from gapwatch.daemon.checkup import examine
-    from gapwatch.daemon.logs import printable
     from gapwatch.settings import load_settings
+    from gapwatch.text import printable
 
     problems = []
     for verdict, text in examine(load_settings(config)):

@@ -3,7 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from gapwatch.daemon.messages import Letters, Reject
+from gapwatch.daemon.client.seam import Letters
+from gapwatch.daemon.messages import Reject
 from gapwatch.engine.output import Output
 
 

@@ -5,9 +5,8 @@ from contextlib import ExitStack
 from hashlib import sha256
 
 from gapwatch.daemon import journal
-from gapwatch.daemon.client.seam import Admin, Away, Client, Commit, Place, Topic, patient
+from gapwatch.daemon.client.seam import Admin, Away, Client, Commit, Letters, Place, Topic, patient
 from gapwatch.daemon.journal import Checkpoint, Entry
-from gapwatch.daemon.messages import Letters
 from gapwatch.daemon.scan import scan
 from gapwatch.daemon.topics import own_topics
 from gapwatch.settings.kafka import Kafka
@@ -88,7 +87,7 @@ class Connection:
             self._publisher.begin()
         for each in letters:
             if each.values:
-                self._publisher.send(*each)
+                self._publisher.send(each)
         return self._publisher.flush()
 
     def commit(self, commits: Mapping[Place, Commit]) -> bool:

@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import msgspec
 import numpy as np
@@ -10,22 +10,13 @@ import numpy as np
 from gapwatch.alarms.event import Alarm
 from gapwatch.arrays import Array, Ints
 from gapwatch.calendar import format_time
-from gapwatch.daemon.client.seam import LARGEST_RECORD, Place
+from gapwatch.daemon.client.seam import LARGEST_RECORD, Letters, Place
 from gapwatch.engine.output import STATUSES, Bins
 from gapwatch.readings.columns import Readings
 
 _EXCERPT = 50_000  # bytes kept of a record too large to quote; in JSON each may take six
 _STATUSES = np.array(STATUSES, object)
 _ENCODER = msgspec.json.Encoder()  # writes NaN as null
-
-
-class Letters(NamedTuple):
-    """Records on their way to one topic."""
-
-    topic: str
-    keys: Sequence[bytes]
-    values: Sequence[bytes]
-    partition: int | None = None  # by key
 
 
 class _Reading(msgspec.Struct, gc=False):

@@ -9,11 +9,11 @@ import msgspec
 from gapwatch.calendar import MILLISECOND
 from gapwatch.daemon import journal
 from gapwatch.daemon.batch import Batch
-from gapwatch.daemon.client.seam import Commit, Place
+from gapwatch.daemon.client.seam import Commit, Letters, Place
 from gapwatch.daemon.feedback import Tray
 from gapwatch.daemon.inbox import Inbox
 from gapwatch.daemon.journal import Alarms, Configure, Cursor, Entry, Input, Progress, Tick, Told
-from gapwatch.daemon.messages import Letters, alarm_letters, bin_letters, reject_letters
+from gapwatch.daemon.messages import alarm_letters, bin_letters, reject_letters
 from gapwatch.daemon.recovery import Replay
 from gapwatch.daemon.setups import fingerprint
 from gapwatch.daemon.snapshot import Header, Snapshot

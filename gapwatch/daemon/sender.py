@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from gapwatch.daemon.client import one_off
-from gapwatch.daemon.client.seam import NewTopic
+from gapwatch.daemon.client.seam import Letters, NewTopic
 from gapwatch.daemon.messages import reading_values
 from gapwatch.daemon.topics import create_topic
 from gapwatch.errors import InputError
@@ -36,9 +36,8 @@ def sending(settings: Settings) -> Iterator[Callable[[Readings], int]]:
                 keys = [(settings.rules[find_rule(n)].group or n).encode() for n in readings.names]
                 for at in range(0, len(readings), _AT_ONCE):
                     part = readings[at : at + _AT_ONCE]
-                    publisher.send(
-                        topic, [keys[s] for s in part.sensor.tolist()], reading_values(part)
-                    )
+                    its_keys = [keys[sensor] for sensor in part.sensor.tolist()]
+                    publisher.send(Letters(topic, its_keys, reading_values(part)))
                     publisher.flush()
                 return len(readings)
 
@@ -54,5 +53,5 @@ def send_feedback(kafka: Kafka, key: bytes, value: bytes) -> None:
                 "kafka.output_prefix?"
             )
         with closing(client.publisher()) as publisher:
-            publisher.send(topic, [key], [value])
+            publisher.send(Letters(topic, [key], [value]))
             publisher.flush()

@@ -9,9 +9,8 @@ from hashlib import blake2b
 import msgspec
 import numpy as np
 
-from gapwatch.daemon.client.seam import LARGEST_RECORD, Place, Records
+from gapwatch.daemon.client.seam import LARGEST_RECORD, Letters, Place, Records
 from gapwatch.daemon.connection import Connection
-from gapwatch.daemon.messages import Letters
 from gapwatch.daemon.surroundings import Surroundings
 from gapwatch.engine import Engine
 from gapwatch.engine.output import Notice

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from gapwatch.daemon.client import choose_client
-from gapwatch.daemon.client.seam import Away, Commit, Place, Refused
+from gapwatch.daemon.client.seam import Away, Commit, Letters, Place, Refused
 from gapwatch.daemon.scan import scan
 from gapwatch.errors import InputError
 from gapwatch.settings.kafka import Kafka
@@ -33,7 +33,7 @@ def test_a_stale_generation_commits_nothing_now_or_later(site, library):
 
         def attempt(value, commits):
             publisher.begin()
-            publisher.send(site.topic, [b"key"], [value], 0)
+            publisher.send(Letters(site.topic, [b"key"], [value], 0))
             publisher.flush()
             return publisher.commit(commits, member)
 
@@ -53,7 +53,7 @@ def test_keys_land_where_javas_partitioner_puts_them(site, library):
     site.create(5, f"{site.name}.bins")
     site.produce([(key, b"theirs") for key in keys], f"{site.name}.bins")
     with closing(library.publisher()) as publisher:
-        publisher.send(f"{site.name}.bins", keys, [b"ours"] * len(keys))
+        publisher.send(Letters(f"{site.name}.bins", keys, [b"ours"] * len(keys)))
         publisher.flush()
     records = site.records("bins")
     assert len(records) == 80
@@ -63,7 +63,7 @@ def test_keys_land_where_javas_partitioner_puts_them(site, library):
 def test_a_record_that_the_broker_refuses_is_not_lost_in_silence(site, library):
     site.create(1, f"{site.name}.small", max_message_bytes=1_000)
     with closing(library.publisher()) as publisher, pytest.raises(Refused, match=r"(?i)too ?large"):
-        publisher.send(f"{site.name}.small", [b"key"], [bytes(5_000)])
+        publisher.send(Letters(f"{site.name}.small", [b"key"], [bytes(5_000)]))
         publisher.flush()
 
 
@@ -93,7 +93,7 @@ def test_failed_connections_leave_no_thread_behind(client):
 def test_a_publisher_that_is_closed_with_records_unsent_stops(site, library):
     before, publisher = threading.active_count(), library.publisher(site.name)
     publisher.begin()
-    publisher.send(site.topic, [b"key"] * 5_000, [bytes(500)] * 5_000)
+    publisher.send(Letters(site.topic, [b"key"] * 5_000, [bytes(500)] * 5_000))
     publisher.close()
     until(lambda: threading.active_count() <= before, "its thread to end")
 

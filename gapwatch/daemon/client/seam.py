@@ -71,6 +71,15 @@ class Commit(NamedTuple):
     note: str  # the metadata that Kafka keeps with an offset
 
 
+class Letters(NamedTuple):
+    """Records on their way to one topic."""
+
+    topic: str
+    keys: Sequence[bytes]
+    values: Sequence[bytes]
+    partition: int | None = None  # or else by key, hashed as Java's producers do it
+
+
 @dataclass
 class Records:
     """Records of one partition, as parallel lists."""
@@ -150,14 +159,7 @@ class Publisher(Protocol):
 
     def begin(self) -> None: ...
 
-    def send(
-        self,
-        topic: str,
-        keys: Sequence[bytes],
-        values: Sequence[bytes],
-        partition: int | None = None,
-    ) -> None:
-        """Without a `partition`, each key is hashed as Java's producers do it."""
+    def send(self, letters: Letters) -> None: ...
 
     def flush(self) -> dict[Place, int]:
         """Wait until all is written. Returns the end of what was sent to named partitions."""

@@ -14,11 +14,11 @@ from gapwatch.arrays import Array
 from gapwatch.calendar import NEVER
 from gapwatch.daemon import journal
 from gapwatch.daemon.batch import Batch
-from gapwatch.daemon.client.seam import LARGEST_RECORD, Commit, Place, Records
+from gapwatch.daemon.client.seam import LARGEST_RECORD, Commit, Letters, Place, Records
 from gapwatch.daemon.connection import Connection
 from gapwatch.daemon.inbox import Inbox
 from gapwatch.daemon.inlet import Inlet
-from gapwatch.daemon.messages import Letters, alarm_letters, reject_letters
+from gapwatch.daemon.messages import alarm_letters, reject_letters
 from gapwatch.daemon.rekey.parcel import ROW, Parcel
 from gapwatch.daemon.surroundings import Surroundings
 from gapwatch.engine.roster import seeds_of

@@ -1,7 +1,7 @@
 """Writing, and transactions."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import repeat
 from typing import Any
@@ -13,7 +13,7 @@ from gapwatch.calendar import MILLISECOND
 from gapwatch.daemon.client.confluent.link import Link, to_offsets, unless_rebalancing
 from gapwatch.daemon.client.confluent.member import ConfluentMember
 from gapwatch.daemon.client.credentials import Credentials
-from gapwatch.daemon.client.seam import PATIENCE, Away, Commit, Place
+from gapwatch.daemon.client.seam import PATIENCE, Away, Commit, Letters, Place
 
 
 class ConfluentPublisher(Link):
@@ -46,13 +46,8 @@ class ConfluentPublisher(Link):
         with self._translating():
             self.handle.begin_transaction()
 
-    def send(
-        self,
-        topic: str,
-        keys: Sequence[bytes],
-        values: Sequence[bytes],
-        partition: int | None = None,
-    ) -> None:
+    def send(self, letters: Letters) -> None:
+        topic, keys, values, partition = letters
         report = self._report if partition is None else self._note_end
         more = [repeat(-1 if partition is None else partition), repeat(report)] if report else []
         with self._translating():

@@ -1,7 +1,7 @@
 """Writing, and transactions."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -14,7 +14,7 @@ from gapwatch.calendar import MILLISECOND
 from gapwatch.daemon.client.credentials import Credentials
 from gapwatch.daemon.client.python.link import Link, to_offsets
 from gapwatch.daemon.client.python.member import PythonMember
-from gapwatch.daemon.client.seam import PATIENCE, Commit, Place
+from gapwatch.daemon.client.seam import PATIENCE, Commit, Letters, Place
 
 
 class PythonPublisher(Link):
@@ -37,13 +37,8 @@ class PythonPublisher(Link):
         with self._translating():
             self.handle.begin_transaction()
 
-    def send(
-        self,
-        topic: str,
-        keys: Sequence[bytes],
-        values: Sequence[bytes],
-        partition: int | None = None,
-    ) -> None:
+    def send(self, letters: Letters) -> None:
+        topic, keys, values, partition = letters
         with self._translating():
             send, count = self.handle.send, len(self.handle.partitions_for(topic))
             now = time.time_ns() // 10**6
