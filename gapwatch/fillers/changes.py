@@ -17,6 +17,7 @@ _WEIGHING_LAGS = 7
 _MEMORY = 1500  # bins, or `_LEAST_CHANGES` changes if that is longer
 _LEAST_CHANGES = 24
 _WILD = 5.0  # mean absolute changes
+_LEVERAGE = 40.0  # likewise; one wild slot must not settle its cycle's weight for good
 _WEIGHT_MEMORY = 3000  # readings
 _RIDGE = 30.0  # evidence a cycle needs to earn half its weight
 _LONGER_WEIGHS = 1.6  # per doubling of the lag, which has half as many changes
@@ -75,6 +76,8 @@ def _misfit(left: float, change: float, usual: float, scratch: Record) -> float:
         unforeseen = abs(change - scratch.moves[DAY] - scratch.moves[REST])
         unforeseen = min(unforeseen, abs(change - scratch.moves[OTHER]))
         misfit = min(misfit, max(unforeseen, misfit / 20))
+    for move in scratch.moves:
+        misfit = max(misfit, (move / _LEVERAGE) ** 2 / usual)
     return max(misfit, usual)
 
 
