@@ -10,7 +10,8 @@ from gapwatch.daemon.client.seam import Away, Commit, Letters, Place, Refused
 from gapwatch.daemon.scan import scan
 from gapwatch.errors import InputError
 from gapwatch.settings.kafka import Kafka
-from tests.kafka import free_port, until
+from tests import needs
+from tests.kafka import LIBRARIES, free_port, until
 
 
 @pytest.fixture
@@ -46,6 +47,22 @@ def test_a_stale_generation_commits_nothing_now_or_later(site, library):
     with closing(library.reader()) as reader:
         batches = scan(reader, first, 0, site.ends(site.topic)[first])
         assert [value for records in batches for value in records.values] == [b"kept"]
+
+
+def test_a_note_is_read_by_the_other_library_as_it_was_written(site, library):
+    needs.module("confluent_kafka")
+    (other,) = set(LIBRARIES) - {library.name}
+    kafka, place = (
+        Kafka.model_validate(site.settings["kafka"] | {"client": other}),
+        Place(site.topic, 0),
+    )
+    member = library.member("one", [site.topic])
+    with closing(choose_client(kafka).admin()) as admin, ExitStack() as stack:
+        stack.callback(member.close, False)
+        until(member.poll)
+        for length in range(150, 170):
+            assert member.commit(commits := {place: Commit(length, "n" * length)})
+            assert admin.commits() == commits
 
 
 def test_keys_land_where_javas_partitioner_puts_them(site, library):

@@ -87,7 +87,7 @@ def load(site, client):
 def test_twenty_sigkills_at_random_points(site, undisturbed):
     """Each kind of moment comes on both libraries."""
     needs.module("confluent_kafka")
-    load, chance = Load(site), random.Random(3)
+    load, chance, histories = Load(site), random.Random(3), set()
     moments = (
         list(product(["recovery", "snapshot", "transaction", "any", "any"], LIBRARIES)) * 2 * SOAK
     )
@@ -111,8 +111,10 @@ def test_twenty_sigkills_at_random_points(site, undisturbed):
         else:
             time.sleep(chance.uniform(0, 0.4))
         worker.kill()
+        histories |= {path.name.split("-")[2] for path in site.snapshots(1)}
     site.start()
     assert_same(load.finish(), undisturbed)
+    assert len(histories) == 1  # each worker recognised the last one's commit
 
 
 def test_a_killed_worker_is_replaced_without_waiting_for_its_timeouts(site, load, undisturbed):

@@ -96,6 +96,11 @@ def to_offsets(commits: Mapping[Place, Commit]) -> list[TopicPartition]:
 def to_commits(partitions: list[TopicPartition]) -> dict[Place, Commit]:
     if error := next((at.error for at in partitions if at.error), None):
         raise KafkaException(error)
-    return {
-        to_place(at): Commit(at.offset, at.metadata or "") for at in partitions if at.offset >= 0
-    }
+    return {to_place(at): Commit(at.offset, _note(at)) for at in partitions if at.offset >= 0}
+
+
+def _note(at: TopicPartition) -> str:
+    try:
+        return at.metadata or ""
+    except UnicodeDecodeError:  # some other program wrote it
+        return ""

@@ -131,7 +131,7 @@ def _naming_the_cause() -> Iterator[None]:
     try:
         yield
     except errors.KafkaTimeoutError as error:
-        raise ConnectionError(causes[-1] if causes else str(error)) from None
+        raise ConnectionError("; ".join(dict.fromkeys(causes)) or str(error)) from None
     except (ValueError, TypeError) as error:
         raise errors.KafkaConfigurationError(str(error)) from None
     finally:
@@ -140,12 +140,16 @@ def _naming_the_cause() -> Iterator[None]:
 
 
 def to_offsets(commits: Mapping[Place, Commit]) -> dict[TopicPartition, OffsetAndMetadata]:
-    return {TopicPartition(*at): OffsetAndMetadata(*commit, -1) for at, commit in commits.items()}
+    """confluent-kafka ends its notes with a NUL, and reads past the end of one that has none."""
+    return {
+        TopicPartition(*at): OffsetAndMetadata(commit.offset, commit.note + "\0", -1)
+        for at, commit in commits.items()
+    }
 
 
 def to_commits(offsets: Mapping[TopicPartition, Any]) -> dict[Place, Commit]:
     return {
-        Place(*at): Commit(found.offset, found.metadata or "")
+        Place(*at): Commit(found.offset, (found.metadata or "").rstrip("\0"))
         for at, found in offsets.items()
         if found and found.offset >= 0
     }
