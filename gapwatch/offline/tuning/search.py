@@ -22,7 +22,7 @@ from gapwatch.offline.tuning.traces import Trace
 ENOUGH = 3  # incidents, for labels to decide alone
 _BORROWED = 3  # incidents: what a rule counts for beside a sensor's own
 _UNSEEN = 2  # incidents for each sensor that a rule with too few allows for
-_YOUNG_WEIGHT = 0.2  # a young sensor raises about five times as many false alarms as it will later
+_YOUNG_WEIGHT = 0.2  # a young sensor raises more false alarms than it will later
 
 
 class Pool(NamedTuple):

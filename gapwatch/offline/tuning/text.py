@@ -13,7 +13,3 @@ def columns(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def figure(number: float) -> str:
     return f"{number:.12g}"
-
-
-def printable(name: str) -> str:
-    return name if name.isprintable() else repr(name)

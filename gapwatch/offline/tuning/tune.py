@@ -14,15 +14,16 @@ from gapwatch.engine import Engine
 from gapwatch.errors import InputError
 from gapwatch.offline.progress import progress
 from gapwatch.offline.report import CostCurve, Report
-from gapwatch.offline.source import Source, counted
+from gapwatch.offline.source import Source
 from gapwatch.offline.tuning.incidents import Incident, match
 from gapwatch.offline.tuning.labels import read_labels
 from gapwatch.offline.tuning.ledger import AS_GIVEN, Books, Ledger, keep_books
 from gapwatch.offline.tuning.search import Choice, Pool, as_given, search, threshold_of
-from gapwatch.offline.tuning.text import columns, figure, printable
+from gapwatch.offline.tuning.text import columns, figure
 from gapwatch.offline.tuning.traces import Trace, record
 from gapwatch.offline.tuning.tuned import tuned_table, write_tuned
 from gapwatch.readings.files.job import some
+from gapwatch.text import counted, printable
 
 _LISTED = 20  # rules, and as many sensors; the file has them all
 _FEW = 5  # incidents
