@@ -1,4 +1,4 @@
-"""Every model in the catalogs. Those that need trained weights are checked beside their training."""
+"""Every model in the catalogs. Those that need trained weights have their own run of it."""
 
 from functools import partial
 

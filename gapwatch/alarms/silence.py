@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from gapwatch.alarms.event import Alarm
 from gapwatch.arrays import Bools, Floats, Ints, inline_kernel, kernel
 from gapwatch.bank import Bank, per_sensor
-from gapwatch.calendar import NEVER
+from gapwatch.calendar import NEVER, describe_duration, format_time
 
 NEVER_SILENT = -1  # as a sensor's `allowed`; 0 means that its rhythm decides
 
@@ -41,6 +42,13 @@ class Silence(Bank):
         """
         state = (self.last, self.firing, self.rhythm, self.breaks)
         return _step(sensors, bins, before, allowed, self._bins_per_day, *state)
+
+
+def silent_alarm(name: str, time: int, since: int, firing: bool) -> Alarm:
+    away = f"{describe_duration(time - since)}, since {format_time(since)}"
+    reason = f"{name} has sent nothing for {away}." if firing else f"{name} is reporting again."
+    fired = Alarm(sensor=name, kind="silent", state="firing", time=time, since=since, reason=reason)
+    return fired if firing else fired.resolved(time, reason)
 
 
 @kernel

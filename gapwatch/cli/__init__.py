@@ -3,11 +3,20 @@
 import gc
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
+from gapwatch.cli.check import check
+from gapwatch.cli.demo import demo
+from gapwatch.cli.evaluate_alarms import evaluate_alarms
+from gapwatch.cli.evaluate_fills import evaluate_fills
+from gapwatch.cli.feedback import feedback
+from gapwatch.cli.inspect import inspect
+from gapwatch.cli.replay import replay
+from gapwatch.cli.run import run
+from gapwatch.cli.send import send
+from gapwatch.cli.train import train
+from gapwatch.cli.tune import tune
 from gapwatch.errors import InputError
 
 app = typer.Typer(
@@ -17,14 +26,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-evaluate = typer.Typer(help="Compare methods on your own data.", no_args_is_help=True)
-app.add_typer(evaluate, name="evaluate")
+for _command in (run, replay, demo, inspect, check, send, tune, feedback, train):
+    app.command()(_command)
 
-_COMMANDS = ("run", "replay", "demo", "send", "inspect", "check", "tune", "feedback", "train")
-for _name in (*_COMMANDS, "evaluate_fills", "evaluate_alarms"):
-    if find_spec(f"{__name__}.{_name}"):
-        _function = getattr(import_module(f"{__name__}.{_name}"), _name)
-        (app if _name in _COMMANDS else evaluate).command(_name.split("_")[-1])(_function)
+_evaluate = typer.Typer(help="Compare methods on your own data.", no_args_is_help=True)
+_evaluate.command("fills")(evaluate_fills)
+_evaluate.command("alarms")(evaluate_alarms)
+app.add_typer(_evaluate, name="evaluate")
 
 
 def _show_version(asked: bool) -> None:

@@ -5,12 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from gapwatch.alarms.event import Alarm
-from gapwatch.alarms.silence import NEVER_SILENT
+from gapwatch.alarms.silence import NEVER_SILENT, silent_alarm
 from gapwatch.arrays import Array, Ints
 from gapwatch.bank import nest, unnest
 from gapwatch.block import Block, Context, measure_gaps, usable
-from gapwatch.calendar import NEVER, describe_duration, format_time
+from gapwatch.calendar import NEVER
 from gapwatch.engine.binning import AGGREGATES, Cells, Pending, aggregate
 from gapwatch.engine.output import OBSERVED, Bins, Output
 from gapwatch.engine.roster import CROWD, NO_ROW, Roster
@@ -110,9 +109,8 @@ class Lane:
         live, gap = measure_gaps(bins, values, self.stages.last, self._reaches[rules])
         live &= ~np.isnan(values) if cells_only else bins[:, None] >= roster.floor[sensors]
         if not (used := live.any(axis=1)).all():
-            bins, readings, values, live, gap = (
-                a[used] for a in (bins, readings, values, live, gap)
-            )
+            bins, readings, values = bins[used], readings[used], values[used]
+            live, gap = live[used], gap[used]
         if len(bins):
             names, seeds = roster.names[sensors], roster.seeds[sensors]
             block = Block(self.grid, bins, values, live, gap, names, seeds, rules)
@@ -139,18 +137,7 @@ class Lane:
         times, starts = np.maximum(self.grid.starts(decided + 1), now), self.grid.starts(first)
         columns = (self.roster.names[sensors], times, starts, firing)
         for name, time, since, fired in zip(*(column.tolist() for column in columns), strict=True):
-            away = describe_duration(time - since)
-            reason = (
-                f"{name} has sent nothing for {away}, since {format_time(since)}."
-                if fired
-                else f"{name} is reporting again."
-            )
-            state = ("resolved", "firing")[fired]
-            output.alarms.append(
-                Alarm(
-                    sensor=name, kind="silent", state=state, time=time, since=since, reason=reason
-                )  # type: ignore[arg-type]
-            )
+            output.alarms.append(silent_alarm(name, time, since, fired))
 
     def remove(self, sensors: Ints) -> None:
         """Forget sensors that hold no readings."""

@@ -80,13 +80,12 @@ class Stages(Bank):
         value = np.where(observed, readings, band.expected)
         status = np.where(observed, OBSERVED, np.where(np.isnan(value), MISSING, FILLED))
         times = block.grid.starts(block.bins)
-        bins = Bins(
-            block.names,
+        sensors, wanted = (
             np.tile(np.arange(self.size), len(times)),
-            np.repeat(times, self.size),
-            *(column.ravel() for column in (value, status, *band, score)),
-            self.wanted(block.rules, status).ravel(),  # type: ignore[call-arg]
+            self.wanted(block.rules, status),
         )
+        cells = map(np.ravel, (value, status, *band, score, wanted))
+        bins = Bins._make([block.names, sensors, np.repeat(times, self.size), *cells])
         return bins if block.live.all() else bins.where(block.live.ravel())
 
     def _revised(self, block: Block, revisions: Revisions) -> Bins:
