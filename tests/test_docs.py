@@ -23,7 +23,7 @@ each_page = pytest.mark.parametrize("page", sorted(PAGES), ids=lambda path: path
 
 
 def quoted(text):
-    return re.findall(r"`([^`]+)`", text)
+    return re.findall(r"`([^`\n]+)`", text)
 
 
 def tables_in(annotation):

@@ -23,7 +23,7 @@ class Held(NamedTuple):
     value: Floats
 
     def where(self, which: Array) -> "Held":
-        return self._make(column[which] for column in self)
+        return Held._make(column[which] for column in self)
 
 
 class Cells(NamedTuple):
@@ -34,7 +34,7 @@ class Cells(NamedTuple):
     value: Floats
 
     def where(self, which: Array) -> "Cells":
-        return self._make(column[which] for column in self)
+        return Cells._make(column[which] for column in self)
 
 
 NO_CELLS = Cells(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))

@@ -26,7 +26,7 @@ class Bins(NamedTuple):
     publish: Bools  # False where the rule keeps the row off the topic and out of the files
 
     def where(self, which: Array | slice) -> "Bins":
-        return self._make([self.names, *(column[which] for column in self[1:])])
+        return Bins._make([self.names, *(column[which] for column in self[1:])])
 
 
 Cause = Literal["late", "future", "bad_value", "bad_time", "bad_name", "too_many_sensors"]
