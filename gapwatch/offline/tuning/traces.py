@@ -107,7 +107,7 @@ class _Recorder:
         numbers = np.array([self._number(name) for name in block.names.tolist()], np.int32)
         observed, fresh = block.observed, block.gap == 0
         if self._rules[block.rules[0]].group:
-            observed, fresh = observed.any(axis=1, keepdims=True), fresh.all(axis=1, keepdims=True)
+            observed, fresh = np.c_[observed.any(axis=1)], np.c_[fresh.all(axis=1)]
             scores = np.fmax.reduce(scores, axis=1, keepdims=True)
         t, s = np.nonzero(observed)
         self._parts.append((numbers[s], block.bins[t], scores[t, s], fresh[t, s]))
