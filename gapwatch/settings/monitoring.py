@@ -15,7 +15,7 @@ _OWN_LABELS = ("alertname", "sensor", "kind")
 
 class Http(Options):
     listen: str = "127.0.0.1:9464"
-    history: int = Field(default=3_200_000, ge=0)
+    history: int = Field(default=512_000, ge=0)
 
     @field_validator("listen")
     @classmethod

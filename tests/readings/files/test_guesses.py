@@ -124,7 +124,7 @@ def test_other_numbers_settle_what_a_mark_means(tmp_path, content, expected):
         (" \n", "empty"),
         (bytes(range(256)) * 4, "neither text"),
         (b"PK\3\4 and no more", "not a readable spreadsheet"),
-        (gzip.compress(b"time,a\n" * 99)[:-9], "cut short"),
+        (gzip.compress(b"time,a\n" * 99, mtime=0)[:-9], "cut short"),
     ],
 )
 def test_what_cannot_be_read_stops_with_the_cause(tmp_path, content, message):
