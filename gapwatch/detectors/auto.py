@@ -15,7 +15,8 @@ _JUMP, _TURN, _SHORT, _LONG, _TIME, _TIME_RUN, _SHIFT, _RELATION = range(8)
 
 
 class Auto(Detector):
-    votes: tuple[float, ...] = (2, 2, 1, 1, 2, 2, 2)
+    # Patterns mostly confirm what another view sees, while a small shift shows in no other.
+    votes: tuple[float, ...] = (2, 2, 1, 1, 2, 2, 3)
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)

@@ -16,7 +16,7 @@ from gapwatch.fillers.base import Band
 VIEWS = ("a far larger jump than this sensor usually makes",)
 
 _DAYS = 8  # kept, with today
-_STANDS_OUT = 2.2  # times what is habitual at other times of day
+_STANDS_OUT = 2  # times what is habitual at other times of day
 _MEMORY = 96  # slots
 _LAST, _DAY, _SLOT, _HABITUAL, _TYPICAL, _SEEN = range(6)
 

@@ -3,7 +3,7 @@
 import inspect
 import math
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +23,13 @@ from gapwatch.options import Options
 _HISTORY = 512  # readings kept to warm a new model, when a saved one cannot be used
 _SPREADS = 4  # mean deviations that fill most of the range from 0 to 1, which river's trees expect
 _TRIAL = 30  # readings on which the settings are tried
+
+# These score 0 while they warm up, and crowd below 1 where others have a tail. What is left to 1 is
+# a mass for the one, and a chance for the other.
+_BOUNDED: dict[str, Callable[[float], float]] = {
+    "HalfSpaceTrees": lambda mass: 1 / mass,
+    "GaussianScorer": lambda chance: -math.log(chance),
+}
 
 
 class RiverOptions(Options):
@@ -111,7 +118,6 @@ def _advance(model: Any, window: Floats) -> float:
         sample = (dict(enumerate(squashed)),)
     score = float(model.score_one(*sample))
     model.learn_one(*sample)
-    if type(model).__name__ in ("HalfSpaceTrees", "GaussianScorer"):
-        # These give 0 while they warm up, and crowd below 1 where others have a tail.
-        return -math.log(max(1 - score, 1e-16)) if score else math.nan
+    if unfold := _BOUNDED.get(type(model).__name__):
+        return unfold(max(1 - score, 1e-16)) if score else math.nan
     return score if math.isfinite(score) else math.nan

@@ -83,18 +83,10 @@ def _step(
                 known = _gather(past, slot, off, today, ranges)
             mean = _running_mean(value, missed[t, s] == BREAK, ring, state)
             if known >= 2:
-                raw[0, t, s] = _compare(value, state[_MOVE], ranges, known, 0)[
-                    1 if known > 2 else 0
-                ]
+                _, raw[0, t, s], _ = _compare(value, state[_MOVE], ranges, known, 0)
             if known >= 2 and not np.isnan(mean):
                 raw[1, t, s], second, offset = _compare(mean, state[_MOVE], ranges, known, 2)
-                _follow(
-                    max(second if known > 2 else raw[1, t, s], 0),
-                    offset,
-                    ranges[0, 1] - ranges[0, 0],
-                    patience,
-                    state,
-                )
+                _follow(max(second, 0), offset, ranges[0, 1] - ranges[0, 0], patience, state)
             if not past[slot, today, _LOW] <= value:
                 past[slot, today, _LOW] = value
             if not past[slot, today, _HIGH] >= value:
@@ -155,7 +147,7 @@ def _compare(
     value: float, move: float, ranges: Floats, known: int, at: int
 ) -> tuple[float, float, float]:
     """The distances to the nearest and second nearest range, which are negative inside it, and
-    the offset from the middle of the second."""
+    the offset from the middle of the second. Of only two days, the nearer counts twice."""
     nearest = second = (np.inf, 0.0)
     for day in range(known):
         low, high = ranges[day, at], ranges[day, at + 1]
@@ -165,7 +157,7 @@ def _compare(
             nearest, second = this, nearest
         elif this[0] < second[0]:
             second = this
-    return nearest[0], second[0], second[1]
+    return nearest[0], second[0] if known > 2 else nearest[0], second[1]
 
 
 @kernel

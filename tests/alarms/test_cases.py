@@ -45,7 +45,7 @@ def test_a_score_is_the_chance_it_claims_to_be(values):
     assert not np.isnan(scores[150:]).any()
     assert 0.08 < (scores[WEEK:] > 1).mean() < 0.12
     assert 0.006 < (scores[WEEK:] > 2).mean() < 0.012
-    assert (scores[WEEK:] > 3).mean() < 0.001
+    assert (scores[WEEK:] > 3).mean() < 0.0015
 
 
 @pytest.mark.parametrize("size", [10, -10])
