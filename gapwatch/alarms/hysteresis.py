@@ -33,7 +33,7 @@ class Hysteresis(Bank):
         `lasting`, (columns,), is how many bins an episode must span to fire. `onset` says how many
         bins before each cell an episode that shows there began.
         """
-        muted = np.require(muted, requirements="CW")  # any other kind would be compiled anew
+        muted = np.require(muted, requirements=["C", "W"])  # any other kind would be compiled anew
         return _step(bins, pressure, lasting, muted, onset, self._calm, self.state)
 
 

@@ -12,7 +12,7 @@ from gapwatch.alarms.hysteresis import RELEASE, Hysteresis
 from gapwatch.alarms.scoring import Scores
 from gapwatch.alarms.thresholds import Thresholds
 from gapwatch.alarms.wording import listed, number, numbers
-from gapwatch.arrays import Bools, Floats, Ints
+from gapwatch.arrays import Array, Bools, Floats, Ints
 from gapwatch.bank import Bank
 from gapwatch.block import Block, Context
 from gapwatch.calendar import describe_duration
@@ -51,7 +51,7 @@ class Alarms(Bank):
     def _anomalies(self, block: Block, band: Band, scores: Scores, muted: Bools) -> Iterator[Alarm]:
         thresholds = self.limits.step(block, scores.effective)
         pressure, lasting = scores.effective / thresholds, self._lasting[block.rules]
-        cells = [pressure, muted, scores.onset]
+        cells: list[Array] = [pressure, muted, scores.onset]
         if self._group:
             # The group is as unusual as its most unusual member, of those that may speak.
             silenced = muted & ~(muted | np.isnan(pressure)).all(axis=1, keepdims=True)
@@ -64,8 +64,10 @@ class Alarms(Bank):
             name, value, expected = block.names[s], block.values[t, s], band.expected[t, s]
             detector, phrase = scores.views[scores.view[t, s]]
             members = _to_blame(block, pressure[t]) if self._group and fired else ()
+            event = _event(block, t, s, fired, since)
+            event["sensor"] = self._group or name
             yield Alarm(
-                **_event(block, t, s, fired, since) | {"sensor": self._group or name},
+                **event,
                 kind="anomaly",
                 score=float(scores.effective[t, s]),
                 threshold=float(thresholds[t, s]),
