@@ -32,16 +32,17 @@ from gapwatch.settings import Settings
 GROUP = {"match": "*", "group": "all"}
 FILLERS = [  # name, options if it is trained, and whether it fills a group
     ("memory-net", {}, False),
-    ("memory-net", {"strategy": "direct"}, False),
     ("memory-net", {"strategy": "iterated"}, False),
     ("bilstm", {}, False),
     ("bilstm", {}, True),
     ("bilstm", {"seasonal": False}, False),
-    ("bilstm", {"seasonal": False}, True),
-    ("seasonal", None, False),
     ("auto", None, False),
     ("auto", None, True),
 ]
+# The share hidden in training, and alpha. With nothing hidden, alpha has no loss to weigh.
+HIDING = [(0, 0), (0.02, 0), (0.02, 0.5)]
+FORMS = ("dense", "conv")
+CORPORA = ("pjm", "water")
 SHARES = (0, 0.02, 0.05, 0.1, 0.2, 0.5)
 NORMAL_ROWS = 400  # of each skab run
 WARM_UP = 336  # bins before the test part
@@ -86,7 +87,7 @@ def heading(*cells: str) -> None:
 
 def fills(data: Path, models: Path) -> None:
     """Train on the first third, and fill the hidden cells after it."""
-    for corpus in ("pjm", "water"):
+    for corpus in CORPORA:
         times, given = read(data / corpus / "given.csv")
         hidden_times, hidden = read(data / corpus / "hidden.csv")
         third, whole = (
@@ -128,9 +129,8 @@ def missing(data: Path, models: Path) -> None:
         row(label, *(float(np.sqrt(np.nanmean(error**2))) for error in errors))
 
     heading("Inputs missing", *(f"{share:.0%}" for share in SHARES))
-    for hide, alpha in [(0, 0), (0, 0.5), (0.02, 0), (0.02, 0.5), (0.3, 0.5)]:
-        # With nothing hidden the imputation loss is zero, so alpha makes no difference.
-        options = {"seasonal": False, "hide": hide, "alpha": alpha if hide else 0}
+    for hide, alpha in HIDING:
+        options = {"seasonal": False, "hide": hide, "alpha": alpha}
         file = trained(models, "complete", "bilstm", whole, **options)
         label = f"`bilstm`, {hide:.0%} hidden, alpha {alpha}"
         report(label, (estimates("bilstm", file, test, each)[0] for each in inputs))
@@ -156,7 +156,7 @@ def sarima(past: Floats, series: Floats) -> Floats:
 def faults(data: Path, models: Path) -> None:
     """SKAB's protocol: past the first 400, a row is flagged while an alarm is open."""
     heading("`skab`", "F1", "False-alarm rate", "Missed")
-    for form in ("dense", "conv"):
+    for form in FORMS:
         runs = [flagged(path, models, form) for path in sorted(data.glob("skab/*/*.csv"))]
         real, said = map(np.concatenate, zip(*runs, strict=True))
         f1 = 2 * (real & said).sum() / (real.sum() + said.sum())
