@@ -70,7 +70,8 @@ class _Search:
     def for_rule(self, traces: list[int]) -> Pool:
         first, curves = self._ledger.traces[traces[0]], self._lift(traces)
         costs, seen = curves.sum(axis=0), len(self._ledger.incidents_of(traces))
-        unseen = _UNSEEN * len(traces) if seen < ENOUGH else 0
+        # Alone in its rule, a sensor or group has nobody to lean on: any incident decides.
+        unseen = _UNSEEN * len(traces) if seen < (ENOUGH if len(traces) > 1 else 1) else 0
         risk = unseen * first.rule.costs.missed * _share_missed(first)
         start = threshold_of(first, AS_GIVEN)
         expected = costs + risk

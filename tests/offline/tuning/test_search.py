@@ -205,3 +205,11 @@ def test_a_threshold_that_nothing_beats_is_left_as_given():
     trace, _ = invented(np.random.default_rng(0), threshold=0.001)
     ledger = ledger_of((trace, [Label(0, "a", 0, 0)]))
     assert search(ledger).options.tolist() == [AS_GIVEN]
+
+
+@pytest.mark.parametrize("incidents", [1, 2])
+def test_a_lone_sensor_gets_the_cheapest_threshold_from_its_first_incident(incidents):
+    for seed in range(10):
+        ledger = ledger_of(invented(np.random.default_rng(seed), incidents=incidents))
+        costs = [ledger.tally(np.array([option])).cost for option in range(0, 1_000, 5)]
+        assert ledger.tally(search(ledger).options).cost <= min(costs)
