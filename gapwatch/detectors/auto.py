@@ -37,12 +37,13 @@ class Auto(Detector):
         habit = self.jump.step(block, band, footing, raw[_JUMP])
         self.patterns.step(footing, raw[_TURN:_TIME])
         settling = self.routine.step(block, footing, raw[_TIME:_SHIFT])
-        self.shift.step(footing, raw[_SHIFT])
+        young = self.shift.step(footing, raw[_SHIFT])
         if self.relation:
             raw[_RELATION:] = self.relation.step(block, band).raw
 
         floor = np.zeros(raw.shape)  # the relation's signals are in standard deviations
         floor[:_RELATION] = np.maximum(footing.floor, habit)
         floor[_TIME:_SHIFT] = footing.floor  # these views know of habits themselves
-        floor[_SHORT, settling] = np.inf  # on a first day, every level of the daily cycle is new
+        # On a first day, every level and every slope of the daily cycle is new.
+        floor[_SHORT, settling] = floor[_LONG, settling] = floor[_SHIFT, young] = np.inf
         return Signals(raw, floor=floor)

@@ -7,7 +7,7 @@ shift in full; one that wanders has phi near 1, and is left to wander.
 
 import numpy as np
 
-from gapwatch.arrays import Floats, Ints, kernel
+from gapwatch.arrays import Bools, Floats, Ints, kernel
 from gapwatch.bank import Bank, per_sensor
 from gapwatch.calendar import Grid
 from gapwatch.detectors.base import patience
@@ -20,6 +20,7 @@ _MEMORY = 1000  # readings
 _CLIP = 4  # standard deviations: no one reading counts for more
 _SHIFTED = 6  # times the usual signal: learning waits until this is over, or accepted
 _SETTLED = 64  # readings before anything is taken for a shift
+_YOUNG = 200  # readings: until then, a shift may be just the first turn of a slow wave
 _SEEN, _MEAN, _VARIANCE, _LAGGED, _LAST, _SIGNAL, _USUAL, _LEVEL, _SHIFTED_FOR = range(9)
 
 
@@ -29,20 +30,21 @@ class Shift(Bank):
         self._patience = patience(grid)
         self.state = per_sensor(9)
 
-    def step(self, footing: Footing, raw: Floats) -> None:
-        """Writes the signal into `raw`, (bins, sensors)."""
-        _step(footing.centred, footing.missed, self._patience, self.state, raw)
+    def step(self, footing: Footing, raw: Floats) -> Bools:
+        """Writes the signal into `raw`, (bins, sensors). Returns where it is too early to judge."""
+        return _step(footing.centred, footing.missed, self._patience, self.state, raw)
 
 
 @kernel
-def _step(values: Floats, missed: Ints, patience: int, state: Floats, raw: Floats) -> None:
+def _step(values: Floats, missed: Ints, patience: int, state: Floats, raw: Floats) -> Bools:
+    young = np.zeros(values.shape, np.bool_)
     for t in range(values.shape[0]):
         for s in range(values.shape[1]):
             if np.isnan(values[t, s]):
                 continue
             away, last = values[t, s] - state[s, _MEAN], state[s, _LAST]
             seen, variance = state[s, _SEEN], state[s, _VARIANCE]
-            state[s, _LAST] = away
+            state[s, _LAST], young[t, s] = away, seen < _YOUNG
             if missed[t, s] == BREAK:
                 continue
             phi = min(max(state[s, _LAGGED] / variance, 0), 1) if variance else 0.0
@@ -65,3 +67,4 @@ def _step(values: Floats, missed: Ints, patience: int, state: Floats, raw: Float
             state[s, _VARIANCE] += rate * ((away * away + last * last) / 2 - variance)
             state[s, _LAGGED] += rate * (away * last - state[s, _LAGGED])
             state[s, _USUAL] += rate * (raw[t, s] - state[s, _USUAL])
+    return young

@@ -194,3 +194,10 @@ def test_a_slow_sensor_in_narrow_bins_warms_up_on_its_readings():
     assert 17 * 50 < scored[0] < 17 * 150 and not (scored % 17).any()
     assert run.fired("silent", after=0) == [[]] and run.fired(after=17 * 300) == [[17 * 850]]
     assert any("20m" in notice.text for output in run.outputs for notice in output.notices)
+
+
+@pytest.mark.parametrize("size", [0.1, 1, 3])
+def test_the_first_turns_of_a_daily_wave_rarely_alarm(size):
+    day = np.arange(2 * DAY)[:, None] / DAY + np.arange(100) / 100
+    values = 50 + 10 * np.sin(2 * np.pi * day) + size * noise(2 * DAY, 100)
+    assert sum(map(len, Run(values).fired())) <= 4
