@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gapwatch.alarms.feedback import Feedback
+from gapwatch.calendar import MILLISECOND, SECOND
 from gapwatch.daemon.client.seam import Place, Records
 from gapwatch.daemon.connection import Connection
 from gapwatch.daemon.messages import Reject, reject
@@ -20,6 +21,12 @@ class Heard(NamedTuple):
     stamp: int  # of the record, in milliseconds
     at: float  # on the worker's clock
     feedback: Feedback | str  # or what is wrong with it
+
+    @property
+    def lapsed(self) -> bool:
+        """A silence that is over already, as a new partition finds among the old feedback."""
+        duration = 0 if isinstance(self.feedback, str) else self.feedback.duration or 0
+        return bool(duration) and self.stamp * MILLISECOND + duration < time.time() * SECOND
 
     def rejected(self, reason: str) -> Reject:
         return reject("bad_feedback", reason, self.origin, self.content)
@@ -53,7 +60,8 @@ class Tray:
             if (drained_at or 0) < heard.at and stamp <= heard.stamp:
                 return
             self.cursor[heard.origin[0].partition] = heard.origin[1] + 1
-            yield self._waiting.popleft()
+            if not self._waiting.popleft().lapsed:
+                yield heard
 
 
 def follow_feedback(link: Connection, trays: Sequence[Tray]) -> None:

@@ -33,7 +33,7 @@ class State:
 
     def apply(self, entry: Input) -> Output:
         if isinstance(entry, Tick):
-            return self.engine.tick(entry.elapsed)
+            return self.engine.tick(entry.elapsed, BUDGET)
         if isinstance(entry, Configure):
             return self._configure(entry.setup)
         return self.engine.apply(Feedback.decode(entry.message.encode()))

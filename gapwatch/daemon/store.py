@@ -1,12 +1,12 @@
 """Where `state` points: a directory, or any URL that fsspec knows. Failures are `OSError`."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 from typing import IO, Protocol
-from urllib.parse import urlsplit
 
 from gapwatch.errors import InputError
 
@@ -81,8 +81,7 @@ class Directory:
 
 class Remote:
     def __init__(self, url: str) -> None:
-        parts = urlsplit(url)
-        self._shown = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        self._shown = re.sub(r"://.*@", "://", url).partition("?")[0]  # without any password
         try:
             from fsspec import url_to_fs
 

@@ -10,17 +10,18 @@ from gapwatch.engine.watermark import Watermark
 from gapwatch.readings.columns import Readings
 
 # After an outage, records stamped within this time of the first one leave the watermark where it
-# is. So a backlog counts even if it comes sensor by sensor, or behind the live readings.
+# is, and so do idle ticks that add up to less. So a backlog counts even if it comes sensor by
+# sensor, or behind the live readings.
 _SETTLE = 10 * SECOND
 
-_WATERMARK, _IDLE, _SETTLED = range(3)
+_WATERMARK, _IDLE, _SETTLED, _WAITED = range(4)
 _OVER = NEVER + 1  # as `_SETTLED`: there is no more waiting until the next tick
 
 
 class Clock(Bank):
     def __init__(self) -> None:
         super().__init__()
-        self.times = per_group(3, dtype=np.int64, fill=(NEVER, 0, NEVER))
+        self.times = per_group(4, dtype=np.int64, fill=(NEVER, 0, NEVER, 0))
         self.votes = Watermark()
 
     @property
@@ -38,7 +39,7 @@ class Clock(Bank):
         if readings.stamp is None:
             return marks
         if self.times[_IDLE] > max(_SETTLE, 2 * width) and self.times[_SETTLED] == NEVER:
-            self.times[_SETTLED] = readings.stamp[0] + _SETTLE
+            self.times[_SETTLED], self.times[_WAITED] = readings.stamp[0] + _SETTLE, 0
         waiting = np.logical_and.accumulate(readings.stamp < self.times[_SETTLED])
         if not waiting[-1]:
             self.times[_SETTLED] = _OVER
@@ -48,9 +49,14 @@ class Clock(Bank):
         if watermark > self.watermark:
             self.times[_WATERMARK], self.times[_IDLE] = watermark, 0
 
-    def tick(self, elapsed: int) -> None:
+    def tick(self, elapsed: int) -> bool:
+        """Returns whether bins may close: not before any reading, or while a backlog may come."""
+        self.times[_WAITED] += elapsed
+        if self.times[_SETTLED] > _OVER and self.times[_WAITED] < _SETTLE:
+            return False
         self.votes.begin()
         self.advance(self.votes.time)
         if self.watermark > NEVER:
             self.times[_IDLE] += elapsed
             self.times[_SETTLED] = NEVER
+        return self.watermark > NEVER

@@ -71,19 +71,19 @@ class Engine:
             self._take(readings, marks, rows, output)
         return self._close(output, budget)
 
-    def tick(self, elapsed: int) -> Output:
+    def tick(self, elapsed: int, budget: int | None = None) -> Output:
         """Let time pass on a partition that is idle and fully read."""
-        self._clock.tick(elapsed)
-        if self.watermark == NEVER:
+        if not self._clock.tick(elapsed):
             return Output()
         for lane in self.lanes:
             lane.seal(self.watermark - lane.rule.grace)
             lane.seal_idle(self.now - lane.rule.grace, self.settings.backlog_wait)
-        output = self._close(Output())
+        output = self._close(Output(), budget)
+        if self.behind:
+            return output  # the next tick does the rest
         for lane in self.lanes:
-            lane.watch_silence(
-                NO_CELLS, lane.grid.bin(self.now - lane.rule.grace), output, self.now
-            )
+            before = lane.grid.bin(self.now - lane.rule.grace)
+            lane.watch_silence(NO_CELLS, before, output, self.now)
         self._retire(self.now - self.settings.backlog_wait, output)
         return self._track(output)
 
@@ -178,10 +178,11 @@ class Engine:
         """Hand readings to the lanes, pausing wherever sensors may be due to be forgotten."""
         start = 0
         while start < len(marks):
-            deadline = self._retirement.next_deadline(self.watermark)
+            deadline = self._retirement.next_deadline(before := self.watermark)
             if deadline <= marks[start]:
                 self._advance(int(marks[start]))
-                self._retire(self.watermark, self._close(output))
+                if self._retirement.any_due(before, self.watermark):
+                    self._retire(self.watermark, self._close(output))
                 continue
             newcomers = not all(map(self._intake.places.__contains__, readings.names))
             pause = min(deadline, self._retirement.horizon(int(marks[start]), newcomers))

@@ -11,7 +11,7 @@ import numpy as np
 from gapwatch.arrays import Ints
 from gapwatch.calendar import HOUR
 from gapwatch.engine.lane import Lane
-from gapwatch.engine.roster import NO_ROW
+from gapwatch.engine.roster import CROWD, NO_ROW
 from gapwatch.settings.rules import Rule
 
 _LEAST_BINS = 100  # a monthly reading in daily bins is not retired
@@ -34,11 +34,16 @@ class Retirement:
 
     def times(self, lane: Lane) -> Ints:
         """When each of the lane's sensors goes, unless it reports."""
-        early, regular = self._deadlines(lane)
+        early, regular = self._in_force(lane)
         return np.where(lane.roster.row == NO_ROW, early, regular)
 
+    def any_due(self, after: int, until: int) -> bool:
+        """Whether someone may go in this span, however far bins have been closed."""
+        deadlines = (times for lane in self._regular for times in self._in_force(lane))
+        return any(((after < times) & (times <= until)).any() for times in deadlines)
+
     def next_deadline(self, now: int) -> int:
-        """The first time after `now` at which someone may go, however far bins have been closed."""
+        """The first time after `now` at which to ask `any_due`."""
         deadlines = np.concatenate(
             [times for lane in self._regular for times in self._deadlines(lane)]
         )
@@ -47,6 +52,10 @@ class Retirement:
     def horizon(self, now: int, newcomers: bool) -> int:
         """No reading from `now` on sets a deadline before this."""
         return now + (min(self._one_off.values()) if newcomers else self._soonest)
+
+    def _in_force(self, lane: Lane) -> tuple[Ints, Ints]:
+        early, regular = self._deadlines(lane)
+        return early if (early < regular).sum() > CROWD else regular, regular
 
     def _deadlines(self, lane: Lane) -> tuple[Ints, Ints]:
         roster = lane.roster

@@ -3,8 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from gapwatch import options
 from gapwatch.arrays import Floats, Ints
 from gapwatch.bank import Bank
@@ -25,9 +23,6 @@ class Revisions(NamedTuple):
     bins: Ints
     sensors: Ints  # columns of the block
     band: Band
-
-
-NO_REVISIONS = Revisions(np.empty(0, np.int64), np.empty(0, np.int64), Band(*np.empty((3, 0))))
 
 
 class Filler(Bank, ABC):

@@ -12,7 +12,7 @@ from gapwatch.options import Options
 
 FARTHEST = 4.0  # IQRs from a window's newest value; a value beyond is an outlier
 
-_HALF, _ONE = np.float32(0.5), np.float32(1)
+_HALF = np.float32(0.5)
 # Lambert's continued fraction for tanh, cut at nine terms, is within 1e-5 of it up to _SATURATED.
 _ABOVE = tuple(map(np.float32, (1, 990, 135_135, 4_729_725, 34_459_425)))
 _BELOW = tuple(map(np.float32, (45, 13_860, 945_945, 16_216_200, 34_459_425)))

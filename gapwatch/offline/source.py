@@ -19,6 +19,7 @@ from gapwatch.readings.table import Table
 from gapwatch.readings.times import EARLIEST, LATEST
 from gapwatch.settings import Settings, read_model_files
 from gapwatch.settings.rules import Matcher
+from gapwatch.text import counted
 
 if TYPE_CHECKING:
     from gapwatch.readings.messages import Decoded
@@ -110,10 +111,6 @@ def job_for(settings: Settings) -> Job:
     return Job(
         settings.input, settings.timezone, limits.message_bytes, limits.nesting, limits.name_length
     )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
 
 
 def _with_bin(settings: Settings, table: Table) -> Settings:

@@ -146,7 +146,7 @@ def test_a_long_history_waits_in_the_topic_and_not_in_memory(site, client):
         kafka={"client": client, "rekey": True, "partitions": 1},
     )  # fmt: skip
     site.create(2)
-    size, count = 2_000, 600
+    size, count = 2_000, 800
 
     def lines(number):
         start = (MONDAY + number * size * SECOND) * 1_000

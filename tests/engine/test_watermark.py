@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gapwatch.calendar import HOUR, MINUTE
+from gapwatch.calendar import HOUR, MINUTE, SECOND
 from tests.streams import events, minute, plain, rejects, rows, steady, stream
 
 
@@ -91,3 +91,23 @@ def test_a_backlog_after_an_outage_is_binned_as_if_on_time(backlog):
     ]
     assert events(outputs)[:2] == [("a", "silent", "firing", 15), ("a", "silent", "resolved", 15)]
     assert not engine.open_alarms
+
+
+def test_a_backlog_may_pause_for_a_few_seconds():
+    engine = plain()
+    outputs = [engine.feed(stream(steady(range(10), "abc"))), engine.tick(21 * MINUTE)]
+    for name in "abc":
+        backlog = steady(range(10, 31), name)
+        outputs += [engine.feed(stream(backlog, stamps=[30] * 21)), engine.tick(3 * SECOND)]
+    outputs.append(engine.tick(MINUTE))
+    assert [row.status for row in rows(outputs)] == ["observed"] * 3 * 31
+
+
+@pytest.mark.parametrize("idle", [0, HOUR // 2])
+def test_a_jump_stays_within_the_budget_though_a_stray_id_is_due(idle):
+    engine, names = plain(), [f"s{i}" for i in range(100)]
+    engine.feed(stream([("stray", 0, 1), *steady(range(10), names)]))
+    engine.tick(idle)
+    outputs = [engine.feed(stream(steady([900], names), stamps=[900] * 100), budget=500)]
+    outputs += [engine.tick(MINUTE, budget=500)] if idle else []
+    assert 0 < len(rows(outputs)) <= 700 and engine.behind

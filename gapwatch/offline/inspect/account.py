@@ -11,8 +11,9 @@ from gapwatch.calendar import DAY, describe_duration, format_duration, format_ti
 from gapwatch.offline.inspect.patterns import MOST_SENSORS, Patterns, find_patterns
 from gapwatch.offline.inspect.suggestion import bin_widths, homes, suggest
 from gapwatch.offline.inspect.survey import Survey, survey
-from gapwatch.offline.source import Source, counted
+from gapwatch.offline.source import Source
 from gapwatch.readings.files.job import some
+from gapwatch.text import counted
 
 _ROWS = 50  # sensors, and groups, that are listed unless all are asked for
 _HEADINGS = ("sensor", "readings", "spacing", "gaps", "in gaps", "longest", "range", "pattern")

@@ -17,11 +17,12 @@ from gapwatch.calendar import format_duration, format_time
 from gapwatch.errors import InputError
 from gapwatch.networks.file import ModelFile
 from gapwatch.offline.panel import panels
-from gapwatch.offline.source import Source, counted
+from gapwatch.offline.source import Source
 from gapwatch.offline.training import TRAINERS
 from gapwatch.offline.training.comparison import compare
 from gapwatch.offline.training.dataset import Dataset
 from gapwatch.readings.files.job import some
+from gapwatch.text import counted
 
 
 def train_to_file(

@@ -38,7 +38,7 @@ def find_layout(sheet: Sheet, options: FileOptions) -> Layout:
     if len(time) > len(usual.CALENDAR):
         raise InputError("a time is made of at most six columns, from the year to the second")
     free = _without(free, time)
-    reasons = {column: "row counter" for column in free if _counts_rows(profile, column, time)}
+    reasons = {column: "row counter" for column in free if _counts_rows(profile, column)}
     reasons |= {column: "another time" for column in free if _repeats_time(profile, column)}
     if len(reasons) < len(free) or values:
         free = _without(free, tuple(reasons))
@@ -60,7 +60,7 @@ def _without(columns: range | list[int], taken: Columns) -> list[int]:
     return [column for column in columns if column not in unwanted]
 
 
-def _counts_rows(profile: Profile, column: int, time: Columns) -> bool:
+def _counts_rows(profile: Profile, column: int) -> bool:
     """It takes both a counter's name or place and a counter's values: a meter rises too."""
     first = column == 0 and profile.plain[0] not in usual.VALUES + usual.SENSORS
     named = profile.plain[column] in usual.COUNTERS or profile.sheet.header[column] == "#"
