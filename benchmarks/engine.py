@@ -41,10 +41,12 @@ def against_river() -> None:
     models = peer.warm_models(plant.values(0, 260, PEER_SENSORS, lost=0))
     river = 1e6 * peer.seconds_a_reading(plant.values(260, 250, PEER_SENSORS, lost=0), models)
     print(f"river: {river:.1f} µs a reading, {len(pickle.dumps(models[0])) / 1000:.0f} KB pickled")
+    alone = 1e6 * peer.seconds_a_reading(plant.values(510, 20_000, 1, lost=0), models[:1])
+    print(f"river with one model, which stays in the cache: {alone:.1f} µs a reading")
     del models
     plant.warm_engine(plant.KINDS)  # so that loading the kernels is not counted as memory
     cpu, memory = fleet(10_000, plant.WARM, 288)
-    print(f"  {river / cpu:.1f}x less CPU than river")
+    print(f"  {river / cpu:.1f}x less CPU than river, {alone / cpu:.1f}x than one model")
     for sensors, warm, bins in ((100_000, plant.WARM, 96), (10_000, 10 * plant.WARM, 288)):
         more_cpu, more_memory = fleet(sensors, warm, bins)
         print(f"  {more_cpu / cpu:.2f}x the time and {more_memory / memory:.2f}x the memory")

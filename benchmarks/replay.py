@@ -1,5 +1,6 @@
 """The whole `replay` command, CSV to CSV, beside a bare river loop over the same readings."""
 
+import compileall
 import resource
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+import gapwatch
 from benchmarks import peer, plant
 from gapwatch.calendar import format_times
 
@@ -40,6 +42,7 @@ def replay(path: Path) -> tuple[float, float]:
 
 
 def main(folder: Path) -> None:
+    compileall.compile_dir(Path(gapwatch.__file__).parent, quiet=1)  # as pip does
     write(folder / "table.csv", 2, 500)
     start_up = min(replay(folder / "long.csv")[1] for _ in range(4))
     print(f"replay of 1,000 readings: {start_up:.2f} s of wall time")

@@ -1,4 +1,6 @@
-"""Small pieces of wording for the terminal and the log."""
+"""Small things done with names and words."""
+
+from fnmatch import fnmatchcase
 
 
 def printable(text: str) -> str:
@@ -8,3 +10,8 @@ def printable(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def matches(name: str, glob: str) -> bool:
+    """A name always matches itself, even with brackets in it."""
+    return name == glob or fnmatchcase(name, glob)
