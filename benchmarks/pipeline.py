@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -61,8 +60,11 @@ class Feeder:
     def send_bins(self, first: int, bins: int) -> int:
         for number in range(first, first + bins):
             self.send(encode(number, len(self._keys)))
-            self._producer.flush()
+            self.flush()
         return bins * len(self._keys)
+
+    def flush(self) -> None:
+        self._producer.flush()
 
 
 def cpu(workers: list[Worker]) -> float:
@@ -100,7 +102,7 @@ def peer_python() -> Path:
     return python
 
 
-def throughput(broker: Broker, sensors: int = 1_000, bins: int = 700) -> None:
+def throughput(broker: Broker, sensors: int = 1_000, bins: int = 300) -> None:
     rates = {}
     for client in ("kafka-python", "confluent-kafka"):
         with new_site(broker, 1, client) as site:
@@ -154,6 +156,7 @@ def alarm_delays(site: Site, feeder: Feeder, sensors: int, bins: int, rate: floa
                 time.sleep(max(0, (due := due + chunk / rate) - time.monotonic()))
                 sent += [time.monotonic()] * (first == 0)
                 feeder.send(messages[first : first + chunk], first)
+        feeder.flush()
         listening.result()
     return np.array([seen[number] - sent[number + 1] for number in range(bins)])
 
@@ -167,29 +170,32 @@ def workers(broker: Broker, sensors: int = 4_000, bins: int = 400) -> None:
     print(f"one worker: {one:,.0f} readings a second; two: {two:,.0f}, {two / one:.2f}x")
 
 
-def recovery(broker: Broker, sensors: int = 100_000, warm: int = 160) -> None:
+def backlog(broker: Broker, sensors: int = 100_000, warm: int = 160) -> None:
     with new_site(broker, 1) as site:
-        feeder = warmed(site, sensors, bins=warm)
-        _, rate = catch_up(site, feeder, warm, 20)
+        _, rate = catch_up(site, warmed(site, sensors, bins=warm), warm, 20)
+        resident = psutil.Process(site.workers[0].process.pid).memory_info().rss / 1e9
+        print(f"{sensors:,} sensors: {rate:,.0f} readings a second, {resident:.2f} GB resident")
+
+
+def snapshots(broker: Broker, sensors: int = 100_000) -> None:
+    """State has its full size from a sensor's first bins, so there is no need to warm up."""
+    with new_site(broker, 1) as site:
+        warmed(site, sensors, bins=5)
         (worker,) = site.workers
-        resident = psutil.Process(worker.process.pid).memory_info().rss
-        print(
-            f"{sensors:,} sensors: {rate:,.0f} readings a second, {resident / 1e9:.2f} GB resident"
-        )
+        empty = worker.metric("snapshot_bytes")
         site.configure(snapshot_every="20s")
         worker.signal(SIGHUP)
-        size = until(lambda: worker.metric("snapshot_bytes"))
-        print(
-            f"snapshot: {size / 1e9:.2f} GB, pause {worker.metric('snapshot_pause_seconds'):.2f} s"
-        )
+        until(lambda: worker.metric("snapshot_bytes") > empty)
+        size, pause = map(worker.metric, ("snapshot_bytes", "snapshot_pause_seconds"))
+        print(f"snapshot of {sensors:,} sensors: {size / 1e9:.2f} GB, a pause of {pause:.2f} s")
         site.configure(snapshot_every="1d")
         site.workers.pop().stop()
         start, worker = time.monotonic(), site.start().ready()
-        restore = re.findall(r"live at offset \d+ after (\S+) s", worker.log)[0]
-        print(f"restore: {restore} s, ready {time.monotonic() - start:.1f} s after the start")
+        assert "restored the snapshot" in worker.log
+        print(f"restored and ready {time.monotonic() - start:.1f} s after the start")
 
 
-PARTS = {part.__name__: part for part in (throughput, latency, workers, recovery)}
+PARTS = {part.__name__: part for part in (throughput, latency, workers, backlog, snapshots)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:
