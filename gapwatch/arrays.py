@@ -1,6 +1,10 @@
 """Array types, and the decorator that compiles a kernel."""
 
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,6 +16,7 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_BLAS = "scipy.linalg.cython_blas"
 _COMMON: dict[str, Any] = {
     "cache": True,
     "nogil": True,
@@ -20,11 +25,24 @@ _COMMON: dict[str, Any] = {
 }
 
 
+@cache
+def _numba() -> Any:
+    """numba imports SciPy just to learn whether `np.convolve` may use BLAS. No kernel calls that,
+    and the import is a sixth of the start-up, so the question is put while BLAS is out of sight."""
+    import numba
+
+    if _BLAS not in sys.modules:
+        modules: dict[str, Any] = sys.modules
+        modules[_BLAS] = None
+        with suppress(ImportError):
+            import_module("numba.np.arraymath")
+        del modules[_BLAS]
+    return numba
+
+
 def _compiler(**flags: Any) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
-        import numba
-
-        return cast(_Function, numba.njit(**_COMMON, **flags)(function))
+        return cast(_Function, _numba().njit(**_COMMON, **flags)(function))
 
     return decorate
 
