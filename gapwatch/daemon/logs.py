@@ -43,6 +43,7 @@ def configure_logging(settings: MonitoringSettings) -> None:
     # Kafka's clients report every failed attempt; the daemon says it once, in its own words.
     libraries = logging.INFO if settings.log.level == "debug" else logging.CRITICAL
     logging.basicConfig(level=libraries, handlers=[handler], force=True)
+    logging.getLogger("kafka").setLevel(logging.NOTSET)
     logging.getLogger("gapwatch").setLevel(settings.log.level.upper())
     logging.captureWarnings(True)
     logging.getLogger("py.warnings").setLevel(logging.WARNING)

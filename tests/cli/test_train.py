@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from gapwatch.calendar import MINUTE, format_time
 from gapwatch.cli import app
 from gapwatch.errors import InputError
-from tests import needs
+from tests import kafka, needs
 from tests.blocks import MONDAY
 from tests.networks.models import FOLDER, related
 
@@ -108,3 +108,13 @@ def test_trained_models_run_without_torch(readings, tmp_path):
     done = without_torch("replay", readings, "--config", config, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert "" not in (tmp_path / "bins.csv").read_text().splitlines()[-1].split(",")
+
+
+def test_it_trains_on_the_history_in_kafka(site, tmp_path):
+    needs.module("torch")
+    values, out = related(900).tolist(), tmp_path / "model.safetensors"
+    cells = [(f"s{s}", n, value) for n, row in enumerate(values) for s, value in enumerate(row)]
+    site.produce([kafka.message(name, MONDAY + 5 * MINUTE * n, value) for name, n, value in cells])
+    done = site.command("train", "memory-net", "--kafka", "--out", out)
+    assert done.returncode == 0, done.stderr
+    assert out.stat().st_size and "memory-net" in done.stdout

@@ -40,7 +40,8 @@ def test_the_kafka_client_is_heard_only_when_debugging(configure, capsys, level,
     configure(level=level)
     log.info("ours")
     logging.getLogger("kafka.net").error("theirs")
-    assert len(capsys.readouterr().err.splitlines()) == lines
+    said = capsys.readouterr().err.splitlines()  # other tests' clients may be talking too
+    assert sum(line.endswith((" ours", " theirs")) for line in said) == lines
 
 
 def test_a_notice_is_repeated_only_after_a_while(caplog):
