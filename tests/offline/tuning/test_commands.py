@@ -34,7 +34,8 @@ maintenance = [{ days = ["sat"], start = 02:00:00, end = 04:00:00 }]
 match = "Temp*"
 costs = { late = 1 }
 """
-REAL, DECOYS = range(700, 3_000, 400), range(900, 3_000, 400)
+# Rare, since a sensor that spikes every day comes to be judged by its spikes.
+REAL, DECOYS = range(2_800, 12_000, 1_600), range(3_600, 12_000, 1_600)
 
 
 def stamp(number):
@@ -43,7 +44,7 @@ def stamp(number):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    values = wave(3_000, 2)
+    values = wave(12_000, 2)
     values[REAL, 0] += 90
     values[DECOYS, 0] += 20
     rows = (f"{stamp(n)},{a},{b}" for n, (a, b) in enumerate(values))
